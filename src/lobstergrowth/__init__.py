@@ -1,0 +1,16 @@
+"""Crustacean growth and size-transition matrices from tag-recapture records.
+
+The names listed here are the public interface. The modules that define them are not.
+"""
+
+from lobstergrowth.errors import DataError, FitError, GrowthWarning
+from lobstergrowth.report import plot
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DataError",
+    "FitError",
+    "GrowthWarning",
+    "plot",
+]

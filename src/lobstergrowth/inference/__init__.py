@@ -1,0 +1,1 @@
+"""Fits, their uncertainty and their checks."""

@@ -1,0 +1,1 @@
+"""Size classes, mortality, length-weight, depletion and movement."""

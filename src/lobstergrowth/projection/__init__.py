@@ -1,0 +1,1 @@
+"""Growth forward in time."""
