@@ -3,6 +3,8 @@
 The names listed here are the public interface. The modules that define them are not.
 """
 
+from lobstergrowth.data.records import Molts, Tags
+from lobstergrowth.data.tags import read_molts, read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 from lobstergrowth.report import plot
 
@@ -12,5 +14,9 @@ __all__ = [
     "DataError",
     "FitError",
     "GrowthWarning",
+    "Molts",
+    "Tags",
     "plot",
+    "read_molts",
+    "read_tags",
 ]

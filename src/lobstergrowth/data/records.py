@@ -47,8 +47,11 @@ class Records(Displayed):
         yield from self.notes
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Tags(Records):
     """Tag-recapture records: `release_size`, `recapture_size`, `days` and any covariates."""
+
+    measurement_error: pd.DataFrame | None = None
 
 
 class Molts(Records):
