@@ -6,6 +6,12 @@ The names listed here are the public interface. The modules that define them are
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_molts, read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
+from lobstergrowth.population.allometry import length_weight
+from lobstergrowth.population.classes import size_classes
+from lobstergrowth.population.composition import size_composition
+from lobstergrowth.population.depletion import leslie
+from lobstergrowth.population.survival import mortality
+from lobstergrowth.population.tracks import movement
 from lobstergrowth.report import plot
 
 __version__ = "0.1.0"
@@ -16,7 +22,13 @@ __all__ = [
     "GrowthWarning",
     "Molts",
     "Tags",
+    "length_weight",
+    "leslie",
+    "mortality",
+    "movement",
     "plot",
     "read_molts",
     "read_tags",
+    "size_classes",
+    "size_composition",
 ]

@@ -1,1 +1,23 @@
 """Plots. Each takes a result and returns a matplotlib Figure."""
+
+from lobstergrowth.report.plot.population import (
+    length_weight,
+    leslie,
+    mortality,
+    probit,
+    size_classes,
+    size_composition,
+)
+from lobstergrowth.report.plot.tracks import displacements, rose, zones
+
+__all__ = [
+    "displacements",
+    "length_weight",
+    "leslie",
+    "mortality",
+    "probit",
+    "rose",
+    "size_classes",
+    "size_composition",
+    "zones",
+]

@@ -1,0 +1,253 @@
+"""Maximum likelihood for a mixture of normal classes, and the search over their number.
+
+The parameters are the classes' log numbers, then their means, then their log spreads. The
+numbers are free and the counts Poisson, which has the multinomial's maximum and no constraint.
+Every start is a function of the data, so the same sample always gives the same answer.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lobstergrowth.population.histogram import Histogram
+from lobstergrowth.population.inputs import Floats
+
+SPREADS = ("proportional", "equal", "free")
+# A class with its own SD needs this many animals, or it fits a chance cluster.
+FEWEST_ANIMALS = 5
+# The search ends when this many extra classes in a row have failed to lower BIC.
+PATIENCE = 2
+
+
+class Classes(NamedTuple):
+    number: Floats
+    mean: Floats
+    sd: Floats
+
+    def below(self, sizes: Floats) -> Floats:
+        """The expected number below each size (rows) in each class (columns)."""
+        from scipy.special import ndtr
+
+        return self.number * ndtr((sizes[:, None] - self.mean) / self.sd)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A maximum of the likelihood. `cov` is of the log numbers, the means and the log SDs."""
+
+    classes: Classes
+    spread: str
+    loglik: float
+    parameters: int
+    bic: float
+    cov: Floats
+
+    def __len__(self) -> int:
+        return len(self.classes.mean)
+
+
+class Likelihood:
+    """The likelihood of `k` classes whose SDs are tied together as `spread` says."""
+
+    def __init__(self, histogram: Histogram, k: int, spread: str) -> None:
+        full = histogram.counts > 0
+        self.histogram, self.k, self.spread = histogram, k, spread
+        self.counts = histogram.counts[full]
+        self.bounds = np.array([histogram.edges[:-1][full], histogram.edges[1:][full]])[..., None]
+        self.parameters = 3 * k - 1 if spread == "free" else 2 * k
+
+    def unpack(self, theta: Floats) -> Classes:
+        mean = theta[self.k : 2 * self.k]
+        unit = mean if self.spread == "proportional" else np.ones(self.k)
+        return Classes(np.exp(theta[: self.k]), mean, np.exp(theta[2 * self.k :]) * unit)
+
+    def pack(self, classes: Classes) -> Floats:
+        number, mean, sd = classes
+        spread = np.log(sd / mean if self.spread == "proportional" else sd)
+        if self.spread != "free":
+            spread = np.array([np.average(spread, weights=number)])
+        return np.concatenate([np.log(number), mean, spread])
+
+    def jacobian(self, theta: Floats) -> Floats:
+        """The derivatives of the log numbers, the means and the log SDs by the parameters."""
+        k = self.k
+        jacobian = np.eye(3 * k, len(theta))
+        if self.spread != "free":
+            jacobian[2 * k :, -1] = 1
+        if self.spread == "proportional":
+            jacobian[2 * k :, k : 2 * k] = np.diag(1 / theta[k : 2 * k])
+        return jacobian
+
+    def __call__(self, theta: Floats) -> tuple[float, Floats]:
+        """Minus the log-likelihood, and its gradient."""
+        from scipy.special import log_ndtr
+
+        number, mean, sd = self.unpack(theta)
+        z = (self.bounds - mean) / sd
+        # Work in the nearer tail and in logs, so that a far outlier keeps a probability.
+        near, far = log_ndtr(np.minimum(z[1], -z[0])), log_ndtr(np.minimum(z[0], -z[1]))
+        log_joint = theta[: self.k] + near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))
+        log_bin = np.logaddexp.reduce(log_joint, axis=1, keepdims=True)
+        density = np.exp(np.minimum(theta[: self.k] - z**2 / 2 - log_bin, 50)) / np.sqrt(2 * np.pi)
+        gradient = [
+            number - self.counts @ np.exp(log_joint - log_bin),
+            self.counts @ (density[1] - density[0]) / sd,
+            self.counts @ (z[1] * density[1] - z[0] * density[0]),
+        ]
+        total = self.histogram.total
+        value = number.sum() - total - self.counts @ (log_bin[:, 0] - np.log(total))
+        return float(value), np.concatenate(gradient) @ self.jacobian(theta)
+
+    def scale(self, theta: Floats) -> Floats:
+        """Rough standard errors, which free the optimiser from the unit and the sample size."""
+        number, _, sd = self.unpack(theta)
+        root = np.sqrt(number + 1)
+        spread = 1 / root if self.spread == "free" else [1 / np.sqrt(number.sum())]
+        return np.concatenate([1 / root, sd / root, spread])
+
+    def limits(self) -> Floats:
+        """The lower and upper bounds of each parameter."""
+        low, high = self.bounds[0].min(), self.bounds[1].max()
+        narrowest, total = np.diff(self.bounds, axis=0).min() / 4, self.histogram.total
+        low = max(low, narrowest)
+        unit = (high, low) if self.spread == "proportional" else (1, 1)
+        rows = [np.log([1e-3, 2 * total])] * self.k + [np.array([low, high])] * self.k
+        spread = np.log([narrowest / unit[0], high / unit[1]])
+        return np.array(rows + [spread] * (self.parameters + 1 - 2 * self.k))
+
+    def climb(self, start: Floats, steps: int) -> tuple[float, Floats]:
+        """The log-likelihood and the parameters after so many steps uphill from a start."""
+        from scipy.optimize import minimize
+
+        limits = self.limits()
+        origin = np.clip(start, limits[:, 0], limits[:, 1])
+        scale = self.scale(origin)
+
+        def scaled(step: Floats) -> tuple[float, Floats]:
+            value, gradient = self(origin + step * scale)
+            return value, gradient * scale
+
+        best = minimize(
+            scaled,
+            np.zeros(len(origin)),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=(limits - origin[:, None]) / scale[:, None],
+            options={"ftol": 1e-14, "gtol": 1e-4, "maxiter": steps, "maxcor": 30},
+        )
+        return -float(best.fun), origin + best.x * scale
+
+    def collapsed(self, theta: Floats) -> bool:
+        """Whether a class has shrunk until one recorded value holds most of it."""
+        _, mean, sd = self.unpack(theta)
+        # A shared SD is held up by the other classes, so it may go a little lower.
+        least = 1 / 2 if self.spread == "free" and self.k > 1 else 1 / 3
+        return bool((sd < least * self.histogram.width_at(mean)).any())
+
+    def accept(self, loglik: float, theta: Floats) -> Mixture | None:
+        """The fit, if this is a true maximum at which every class can be told from the rest."""
+        classes, scale = self.unpack(theta), self.scale(theta)
+        if self.spread == "free" and classes.number.min() < FEWEST_ANIMALS:
+            return None
+        steps = np.diag(1e-3 * scale)
+        hessian = np.array([self(theta + h)[1] - self(theta - h)[1] for h in steps]) * scale / 2e-3
+        hessian = (hessian + hessian.T) / 2
+        if np.linalg.eigvalsh(hessian)[0] < 1e-5 or np.abs(self(theta)[1] * scale).max() > 0.01:
+            return None
+        order = np.argsort(classes.mean)
+        jacobian = (self.jacobian(theta) * scale)[
+            np.add.outer(self.k * np.arange(3), order).ravel()
+        ]
+        total = self.histogram.total
+        number = classes.number[order] * total / classes.number.sum()
+        return Mixture(
+            Classes(number, classes.mean[order], classes.sd[order]),
+            self.spread,
+            loglik,
+            self.parameters,
+            self.parameters * np.log(total) - 2 * loglik,
+            jacobian @ np.linalg.solve(hessian, jacobian.T),
+        )
+
+
+class Search:
+    """The best fit of each number of classes and each kind of spread.
+
+    `fits` holds them, and `collapsed` holds the BIC and the place of each maximum that was
+    refused because a class had shrunk onto one value.
+    """
+
+    def __init__(self, histogram: Histogram, spreads: Iterable[str]) -> None:
+        self.histogram, self.spreads = histogram, tuple(spreads)
+        self.fits: list[Mixture] = []
+        self.collapsed: list[tuple[float, float]] = []
+
+    def run(self, most: int, *, stop_early: bool) -> None:
+        for k in range(1, most + 1):
+            for spread in self.spreads if k > 1 else self.spreads[:1]:
+                self._fit(Likelihood(self.histogram, k, spread))
+            best = min(self.fits, key=lambda fit: fit.bic, default=None)
+            if stop_early and best is not None and k >= len(best) + PATIENCE:
+                return
+
+    def _fit(self, likelihood: Likelihood) -> None:
+        if likelihood.parameters > len(self.histogram.counts):
+            return
+        # A few steps from every start show which are worth following to the top.
+        trials = [likelihood.climb(likelihood.pack(s), 12) for s in self._starts(likelihood)]
+        for _, trial in sorted(trials, key=lambda found: -found[0]):
+            loglik, theta = likelihood.climb(trial, 400)
+            if likelihood.collapsed(theta):
+                _, mean, sd = likelihood.unpack(theta)
+                bic = likelihood.parameters * np.log(self.histogram.total) - 2 * loglik
+                self.collapsed.append((bic, mean[np.argmin(sd)]))
+            elif (fit := likelihood.accept(loglik, theta)) is not None:
+                self.fits.append(fit)
+                return
+
+    def _starts(self, likelihood: Likelihood) -> Iterator[Classes]:
+        """Even slices of the sample, the other spreads' answers, and the last fit plus a class."""
+        k = likelihood.k
+        cuts = np.arange(1, k) / k
+        low, high = self.histogram.quantile([0.005, 0.995])
+        yield _slices(self.histogram, self.histogram.quantile(cuts))
+        if k > 1:
+            yield _slices(self.histogram, low + (high - low) * cuts)
+        yield from [fit.classes for fit in self.fits if len(fit) == k]
+        smaller = [fit for fit in self.fits if len(fit) == k - 1]
+        if smaller:
+            previous = min(smaller, key=lambda fit: fit.bic).classes
+            yield _with_worst_bin(previous, self.histogram)
+            yield from (_split(previous, index) for index in range(k - 1))
+
+
+def _slices(histogram: Histogram, cuts: Floats) -> Classes:
+    """A class for the animals between each pair of cuts."""
+    centres = histogram.centres
+    inside = np.searchsorted(cuts, centres) == np.arange(len(cuts) + 1)[:, None]
+    weights = (inside + 1e-9) * histogram.counts  # an empty slice borrows the whole sample
+    number = weights.sum(axis=1)
+    mean = weights @ centres / number
+    variance = (weights * (centres - mean[:, None]) ** 2).sum(axis=1) / number
+    return Classes(np.maximum(number, 1), mean, np.sqrt(variance + histogram.width_at(mean) ** 2))
+
+
+def _split(classes: Classes, index: int) -> Classes:
+    """One class as two, which keep its number, mean and variance."""
+    number, mean, sd = (np.insert(values, index, values[index]) for values in classes)
+    pair = slice(index, index + 2)
+    number[pair] /= 2
+    mean[pair] += np.array([-0.6, 0.6]) * np.minimum(sd[pair], mean[pair])
+    sd[pair] *= 0.8
+    return Classes(number, mean, sd)
+
+
+def _with_worst_bin(classes: Classes, histogram: Histogram) -> Classes:
+    """A small new class where the counts most exceed the fit."""
+    expected = np.diff(classes.below(histogram.edges).sum(axis=1))
+    worst = np.argmax((histogram.counts - expected) / np.sqrt(expected + 0.01))
+    mean = histogram.centres[worst]
+    new = (histogram.counts[worst], mean, np.interp(mean, classes.mean, classes.sd) / 2)
+    return Classes(*(np.append(old, value) for old, value in zip(classes, new, strict=True)))
