@@ -3,8 +3,10 @@
 The names listed here are the public interface. The modules that define them are not.
 """
 
+from lobstergrowth.data.captures import read_captures
+from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
-from lobstergrowth.data.tags import read_molts, read_tags
+from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 from lobstergrowth.population.allometry import length_weight
 from lobstergrowth.population.classes import size_classes
@@ -27,6 +29,7 @@ __all__ = [
     "mortality",
     "movement",
     "plot",
+    "read_captures",
     "read_molts",
     "read_tags",
     "size_classes",

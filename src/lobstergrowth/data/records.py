@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from lobstergrowth.data.cells import counted, listed
 from lobstergrowth.display import Block, Displayed
+
+_MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")
 
 
 def _no_rows() -> pd.DataFrame:
@@ -43,16 +46,53 @@ class Records(Displayed):
         return len(self.frame)
 
     def _blocks(self) -> Iterable[Block]:
-        yield f"{type(self).__name__}: {len(self):,} records from {self.source}"
+        frame = self.frame
+        yield f"{type(self).__name__}: {counted(len(self), 'record')} from {self.source}"
+        measures = [name for name in _MEASURES if name in frame]
+        yield frame[measures].agg(["count", "min", "median", "max"]).T
+        if "sex" in frame:
+            sexes = frame["sex"].value_counts().sort_index()
+            yield "Sex: " + listed([f"{sex} ({count:,})" for sex, count in sexes.items()])
+        if others := [name for name in frame if name not in (*measures, "sex")]:
+            yield f"Other columns: {listed(others, 30)}"
         yield from self.notes
+        for rows, title in [(self.excluded, "Left out"), (self.flagged, "Kept but flagged")]:
+            yield f"{title}: {counted(rows['row'].nunique(), 'row')}"
+            yield from (f"  {line}" for line in describe_rows(rows))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Tags(Records):
-    """Tag-recapture records: `release_size`, `recapture_size`, `days` and any covariates."""
+    """Tag-recapture records: `release_size`, `recapture_size`, `days` and any covariates.
+
+    Attributes
+    ----------
+    frame, excluded, flagged, notes, source, sha256
+        The records, the rows that were left out or deserve a look, and how the source was read.
+    measurement_error : DataFrame or None
+        From `read_captures`, if any animal was recaptured at once: the mean `m`, SD `s` and count
+        `n` of those apparent increments, for each sex and for "all".
+    """
 
     measurement_error: pd.DataFrame | None = None
 
+    def _blocks(self) -> Iterable[Block]:
+        yield from super()._blocks()
+        if self.measurement_error is not None:
+            yield "Measurement error of an increment (mm):"
+            yield self.measurement_error
+
 
 class Molts(Records):
-    """Molts seen in tanks: `premolt_size`, `increment`, `days` and any covariates."""
+    """Molts: `premolt_size`, `postmolt_size`, `increment`, any `days` and any covariates."""
+
+
+def describe_rows(rows: pd.DataFrame) -> list[str]:
+    """One line for each kind of reason, with its rows. A reason's details follow its colon."""
+    kinds: dict[str, tuple[str, list[int]]] = {}
+    for row, reason in zip(rows["row"].tolist(), rows["reason"].tolist(), strict=True):
+        kinds.setdefault(reason.partition(":")[0], (reason, []))[1].append(row)
+    return [
+        f"{first} (row {numbers[0]})" if len(numbers) == 1 else f"{kind} (rows {listed(numbers)})"
+        for kind, (first, numbers) in kinds.items()
+    ]

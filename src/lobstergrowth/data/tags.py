@@ -1,118 +1,174 @@
-"""Tag recaptures and tank molts from a CSV file or a DataFrame."""
+"""Tag recaptures, from one row for each recapture."""
 
-import hashlib
-import os
-import re
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from lobstergrowth.data.records import Molts, Tags
-from lobstergrowth.errors import DataError, warn
-
-Source = str | os.PathLike[str] | pd.DataFrame
-SHARED = {"sex": "sex", "id": "id lobster"} | {
-    name: name for name in ("zone", "area", "injury", "period", "season")
-}
-TAGS = SHARED | {
-    "release_size": "releasesize rellngth l1",
-    "recapture_size": "recapturesize reclngth l2",
-    "days": "days daysatliberty",
-    "release_month": "releasemonth relmonth",
-    "release_date": "releasedate",
-    "recapture_date": "recapturedate",
-    "release_time": "releasetime t1",
-    "recapture_time": "t2",
-    "years": "dt",
-}
-MOLTS = SHARED | {
-    "premolt_size": "premoltsize pl presz",
-    "postmolt_size": "postmoltsize cl postsz",
-    "increment": "increment inc",
-    "days": "days int",
-}
-
-
-def _load(
-    source: Source,
-    spellings: Mapping[str, str],
-    columns: Mapping[str, str] | None,
-    sex_codes: Mapping[Any, str] | None,
-) -> pd.DataFrame:
-    if isinstance(source, pd.DataFrame):
-        frame = source.copy()
-        if frame.index.name != "row":
-            frame.index = pd.RangeIndex(len(frame), name="row")
-    else:
-        frame = pd.read_csv(source)
-        frame.index = pd.RangeIndex(2, len(frame) + 2, name="row")
-    known = {key: name for name, keys in spellings.items() for key in keys.split()}
-    names = {h: known.get(re.sub(r"[\W_]", "", str(h).lower()), h) for h in frame}
-    frame = frame.rename(columns=names | {h: name for name, h in (columns or {}).items()})
-    if "id" in frame:
-        frame["id"] = frame["id"].map(str, na_action="ignore")
-    if "sex" in frame:
-        codes = {"M": "male", "F": "female"} | {str(k): v for k, v in (sex_codes or {}).items()}
-        frame["sex"] = frame["sex"].map(str, na_action="ignore").replace(codes)
-        if not frame["sex"].dropna().isin(["male", "female"]).all():
-            warn("Sex codes stay as written. Name them with sex_codes.")
-    return frame
-
-
-def _keep(frame: pd.DataFrame, source: Source, needed: list[str]) -> dict[str, Any]:
-    if missing := [name for name in needed if name not in frame]:
-        raise DataError(f"No column for {missing[0]} among {list(frame)}. Try columns=.")
-    frame[needed] = frame[needed].astype(float)
-    good = np.isfinite(frame[needed]).all(axis=1) & (frame[needed] >= 0).all(axis=1)
-    table = isinstance(source, pd.DataFrame)
-    content = frame.to_csv().encode()
-    return {
-        "frame": frame[good],
-        "excluded": pd.DataFrame({"row": frame.index[~good], "reason": "a value is missing"}),
-        "source": "a table" if table else Path(str(source)).name,
-        "sha256": hashlib.sha256(content).hexdigest(),
-    }
+from lobstergrowth.data import dates, headers, screening, timing
+from lobstergrowth.data.numerals import to_number
+from lobstergrowth.data.options import DAYS, YEAR, Options
+from lobstergrowth.data.reading import Reading, naming
+from lobstergrowth.data.records import Tags
+from lobstergrowth.data.table import Source
 
 
 def read_tags(
     source: Source,
     *,
-    columns: Mapping[str, str] | None = None,
-    sex_codes: Mapping[Any, str] | None = None,
+    columns: Mapping[str, Any] | None = None,
+    sex_codes: Mapping[Any, str | None] | None = None,
+    sheet: str | None = None,
+    names: Sequence[str] | None = None,
+    size_unit: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Tags:
-    """Read one row a recapture."""
-    frame = _load(source, TAGS, columns, sex_codes)
-    if "release_date" in frame:
-        frame["release_date"] = pd.to_datetime(frame["release_date"])
-        frame["release_month"] = frame["release_date"].dt.month
-    if "recapture_date" in frame:
-        frame["recapture_date"] = pd.to_datetime(frame["recapture_date"])
-        if "days" not in frame and "release_date" in frame:
-            frame["days"] = (frame["recapture_date"] - frame["release_date"]).dt.days
-    if "release_month" in frame:
-        frame["release_month"] = frame["release_month"].astype(float)
-    if "recapture_time" in frame:
-        frame["years"] = frame.pop("recapture_time") - frame["release_time"]
-    if "days" not in frame and "years" in frame:
-        frame["days"] = frame.pop("years") * 365.25
-    return Tags(**_keep(frame, source, ["release_size", "recapture_size", "days"]))
+    """Read tag recaptures from a table with one row for each.
+
+    It needs `release_size`, `recapture_size` (or `increment`) and `days`, or two dates or times
+    from which to count the days. It may have `release_date`, `recapture_date`, `release_month`,
+    `sex` and `id`. The usual English and Spanish headers are recognised, and all other columns
+    stay as covariates. An option is needed only when an error or a warning asks for it.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+        A text table, or an xlsx, xls or ods workbook.
+    columns : dict, optional
+        The header for a name, as in ``{"release_size": "CL out"}``. None for a header says that
+        there is no such column. Any other name renames a covariate.
+    sex_codes : dict, optional
+        What codes mean, as in ``{1: "male", 2: "female", 3: "unknown"}``.
+    sheet : str, optional
+        The name of the sheet, if several hold records.
+    names : list of str, optional
+        A header for every column, for a file that has none.
+    size_unit : {"mm", "cm", "in", "m"}, optional
+        The unit of the source's sizes. The default is the headers' unit, or else mm.
+    time_unit : {"days", "weeks", "months", "years"}, optional
+        The unit of the source's times. The default is the headers' unit.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order in such as 03/04/05, if no other date settles it.
+    decimal : {".", ","}, optional
+        The decimal mark in such as 1,234, if no other number settles it.
+    encoding : str, optional
+        The encoding of a text file that is not in UTF-8, UTF-16 or Windows-1252.
+
+    Returns
+    -------
+    Tags
+        Sizes in mm and times in days, with the rows that were left out or flagged.
+
+    Raises
+    ------
+    DataError
+        If the source is ambiguous, lacks a column or has no usable record.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"CL1 (cm)": [6.1, 7.4], "CL2 (cm)": [6.8, 7.4], "Days": [90, 12]})
+    >>> read_tags(table).frame["recapture_size"].tolist()
+    [68.0, 74.0]
+    """
+    options = Options(
+        columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
+    )
+    with naming(source):
+        reading = Reading(source, headers.TAGS, options)
+        values = _sizes(reading) | _times(reading) | reading.animals()
+        before, after = values["release_size"], values["recapture_size"]
+        screening.flag_slipped_decimals(reading, before, after)
+        screening.doubt_shrinking(reading, after - before)
+        kept = np.flatnonzero(reading.kept)
+        frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
+        screening.flag_repeats(reading, frame)
+        return Tags(**reading.finish(frame))
 
 
-def read_molts(
-    source: Source,
-    *,
-    columns: Mapping[str, str] | None = None,
-    sex_codes: Mapping[Any, str] | None = None,
-) -> Molts:
-    """Read one row a molt."""
-    frame = _load(source, MOLTS, columns, sex_codes)
-    if "increment" in frame and "premolt_size" in frame:
-        frame["postmolt_size"] = frame["premolt_size"] + frame["increment"]
-    elif "postmolt_size" in frame and "premolt_size" in frame:
-        frame["increment"] = frame["postmolt_size"] - frame["premolt_size"]
-    if "days" in frame:
-        frame["days"] = frame["days"].astype(float)
-    return Molts(**_keep(frame, source, ["premolt_size", "postmolt_size"]))
+def _sizes(reading: Reading) -> dict[str, np.ndarray]:
+    from_increment = reading.has("increment") and not reading.has("recapture_size")
+    second = "increment" if from_increment else "recapture_size"
+    before, after = reading.sizes("release_size", second, signed="increment")
+    reading.require_size("release_size", before)
+    if from_increment:
+        reading.exclude_lacking("increment", np.isnan(after))
+        reading.flag(after == -1, "an increment of -1 is used, but may be a code for missing")
+        after = np.round(before + after, 10)
+    reading.require_size("recapture_size", after)
+    return {"release_size": before, "recapture_size": after}
+
+
+def _times(reading: Reading) -> dict[str, np.ndarray]:
+    dated = timing.has_dates(reading, "release_") and timing.has_dates(reading, "recapture_")
+    stated = timing.stated_days(reading, dated)
+    when = timing.occasions(reading, ["release_", "recapture_"], stated)
+    between, release_time = None, _release_time(reading)
+    if dated:
+        between = when["recapture_date"] - when["release_date"]
+    elif reading.has("release_time", "recapture_time"):
+        between, release_time = _between_times(reading)
+
+    if between is not None:
+        reading.exclude(between < 0, "recaptured before release")
+        days = timing.reconcile(reading, stated, between)
+    elif stated is not None:
+        days = stated
+    else:
+        reading.use("days", instead=", nor for both release_date and recapture_date")
+    _exclude_timeless(reading, days, when, stated is not None)
+
+    columns = {"days": days} | {name: dates.as_datetimes(when[name]) for name in sorted(when)[::-1]}
+    optional = {"release_month": _month(reading, when), "release_time": release_time}
+    return columns | {name: value for name, value in optional.items() if value is not None}
+
+
+def _exclude_timeless(
+    reading: Reading, days: np.ndarray, when: dict[str, np.ndarray], stated: bool
+) -> None:
+    lacking = np.isnan(days)
+    if stated:
+        reading.exclude_lacking("days", lacking)
+        reading.flag_unreadable("days", np.isnan(reading.numbers("days")))
+    for name, dated in when.items():
+        timing.exclude_undated(reading, name, lacking & np.isnan(dated))
+    reading.exclude(lacking, "the time of release or recapture is missing or cannot be read")
+    reading.exclude(days < 0, "recaptured before release")
+    reading.flag(np.isin(days, (9999, 99999)), "days look like a code for missing")
+
+
+def _between_times(reading: Reading) -> tuple[np.ndarray, np.ndarray | None]:
+    """The days between two times on one scale, and the first of them if that scale is years."""
+    start, end = reading.numbers("release_time"), reading.numbers("recapture_time")
+    unit = timing.unit_of(reading, ["release_time", "recapture_time"], end - start)
+    reading.table.notes.append(f"days are the difference of two times, multiplied by {unit:g}.")
+    return (end - start) * unit, start if unit == YEAR else None
+
+
+def _release_time(reading: Reading) -> np.ndarray | None:
+    """A time of release in years that stands alone. Under this header some keep the clock time."""
+    if not reading.has("release_time"):
+        return None
+    column = reading.found["release_time"]
+    unit = headers.time_unit(column.label)
+    if unit is None and reading.options.time_unit:
+        unit = DAYS[reading.options.time_unit]
+    if unit is None and (column.header == "release_time" or "release_time" in reading.chosen):
+        fractional = (column.each(to_number, float) % 1 > 0).any()
+        unit = YEAR if fractional or reading.table.reread else None
+    return reading.numbers("release_time") if unit == YEAR else None
+
+
+def _month(reading: Reading, when: dict[str, np.ndarray]) -> np.ndarray | None:
+    month = dates.month_of(when["release_date"]) if "release_date" in when else None
+    if not reading.has("release_month"):
+        return month
+    stated = reading.use("release_month").each(dates.to_month, float)
+    reading.flag_unreadable("release_month", np.isnan(stated))
+    if month is None:
+        return stated
+    reading.flag(np.abs(stated - month) > 0, "release_month disagrees with the date, which is used")
+    return np.where(np.isnan(month), stated, month)

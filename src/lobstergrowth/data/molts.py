@@ -1,0 +1,104 @@
+"""Molts seen in tanks, from one row for each molt."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lobstergrowth.data import dates, headers, screening, timing
+from lobstergrowth.data.options import Options
+from lobstergrowth.data.reading import Reading, naming
+from lobstergrowth.data.records import Molts
+from lobstergrowth.data.table import Source
+
+
+def read_molts(
+    source: Source,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    sex_codes: Mapping[Any, str | None] | None = None,
+    sheet: str | None = None,
+    names: Sequence[str] | None = None,
+    size_unit: str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Molts:
+    """Read molts from a table with one row for each.
+
+    It needs `premolt_size`, and `postmolt_size` or `increment`. Where it has both and they
+    disagree, the increment is used and the row is flagged. It may have `days` since the molt
+    before (or that molt's date as `premolt_date`, and this one's as `postmolt_date`), `id` and
+    `sex`. All other columns stay as covariates. The options are those of `read_tags`.
+
+    Returns
+    -------
+    Molts
+        Sizes in mm and times in days, with the rows that were left out or flagged.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"Premolt CL": [40.0, 46.5], "Postmolt CL": [46.5, 52.0]})
+    >>> read_molts(table).frame["increment"].tolist()
+    [6.5, 5.5]
+    """
+    options = Options(
+        columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
+    )
+    with naming(source):
+        reading = Reading(source, headers.MOLTS, options)
+        values = _sizes(reading) | _periods(reading) | reading.animals()
+        screening.flag_slipped_decimals(reading, values["premolt_size"], values["postmolt_size"])
+        screening.doubt_shrinking(reading, values["increment"])
+        reading.flag(values["increment"] <= 0, "the animal did not grow at this molt")
+        kept = np.flatnonzero(reading.kept)
+        frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
+        screening.flag_repeats(reading, frame)
+        return Molts(**reading.finish(frame))
+
+
+def _sizes(reading: Reading) -> dict[str, np.ndarray]:
+    reading.use("premolt_size")
+    names = [name for name in ("postmolt_size", "increment") if reading.has(name)]
+    if not names:
+        reading.use("postmolt_size", instead=", nor for increment")
+    before, *rest = reading.sizes("premolt_size", *names)
+    given, unknown = dict(zip(names, rest, strict=True)), np.full(len(before), np.nan)
+    written, increment = given.get("postmolt_size", unknown), given.get("increment", unknown)
+
+    reading.require_size("premolt_size", before)
+    reading.exclude_lacking(names[0], np.isnan(written) & np.isnan(increment))
+    for name, values in given.items():
+        reading.flag_unreadable(name, np.isnan(values))
+    increment = np.where(np.isnan(increment), np.round(written - before, 10), increment)
+    summed = np.round(before + increment, 10)
+    gap = np.abs(summed - written)
+    reading.flag(
+        gap > np.maximum(1e-3 * before, 1e-9),
+        lambda i: (
+            "the increment disagrees with the sizes: "
+            f"{increment[i]:g} is used, not {written[i] - before[i]:g}"
+        ),
+    )
+    after = np.where(gap < 1e-9, written, summed)
+    reading.require_size("postmolt_size", after)
+    return {"premolt_size": before, "postmolt_size": after, "increment": increment}
+
+
+def _periods(reading: Reading) -> dict[str, np.ndarray]:
+    """The intermolt period. A molt without one still tells of the increment, so it is kept."""
+    dated = reading.has("premolt_date", "postmolt_date")
+    days = timing.stated_days(reading, dated)
+    if days is not None:
+        reading.flag_unreadable("days", np.isnan(days))
+    columns = {}
+    if dated:
+        when = timing.occasions(reading, ["premolt_", "postmolt_"], days)
+        days = timing.reconcile(reading, days, when["postmolt_date"] - when["premolt_date"])
+        columns = {name: dates.as_datetimes(value) for name, value in when.items()}
+    if days is None:
+        return {}
+    reading.flag(days <= 0, "days are not above zero, and are taken as unknown")
+    return {"days": np.where(days > 0, days, np.nan)} | columns

@@ -1,0 +1,82 @@
+"""Numbers as people write them: with either decimal mark, grouped digits and codes for missing."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from lobstergrowth.data.cells import Cell, Column
+from lobstergrowth.data.options import hint
+from lobstergrowth.errors import DataError
+
+MISSING_CODES = (-1, -9, -99, -999, -9999, -99999, -99.9, -999.9)
+
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 can be read in two ways.
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+# The minus sign and en dash, full-width marks, and the spaces and apostrophes that group digits.
+_LOOKALIKES = str.maketrans("\u2212\u2013\uff0e\uff0c\xa0\u202f\u2009'\u2019", "--.,     ")
+_LARGEST = 1e15
+
+
+def to_number(cell: Cell) -> float:
+    """A cell's value, or NaN. A single point or comma is taken as the decimal mark."""
+    if isinstance(cell, str):
+        if not _PLAIN.fullmatch(cell):
+            cell = cell.translate(_LOOKALIKES)
+            if not _PLAIN.fullmatch(cell):
+                grouped = _GROUPED.fullmatch(cell)
+                if not grouped:
+                    return math.nan
+                cell = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
+        cell = float(cell.replace(",", "."))
+    return float(cell) if abs(cell) < _LARGEST else math.nan
+
+
+def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+    """The decimal marks of those cells that can be read in one way only."""
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str):
+            mark = "." if cell.rfind(".") > cell.rfind(",") else ","
+            if mark in marks or cell.count(mark) != 1 or _EITHER.fullmatch(cell):
+                continue
+            if not math.isnan(to_number(cell)):
+                marks.add(mark)
+    return marks
+
+
+def size_marks(column: Column) -> set[str]:
+    """The decimal marks of some sizes. If all are like 61.125, that mark cannot group thousands."""
+    texts = [cell for cell in column.cells if isinstance(cell, str) and cell[:1].isdigit()]
+    return decimal_marks(texts) or (
+        {text[-4] for text in texts} if all(map(_EITHER.fullmatch, texts)) else set()
+    )
+
+
+def read_numbers(
+    column: Column, decimal: str | None, elsewhere: Callable[[], set[str]]
+) -> np.ndarray:
+    """A column's numbers, with NaN for any other cell.
+
+    Such as "1,234" is settled by `decimal`, or else by the column's other cells, or else by the
+    decimal marks that are used `elsewhere` in the table.
+    """
+    values = np.array([to_number(cell) for cell in column.cells], dtype=float)
+    either = {
+        code: cell
+        for code, cell in enumerate(column.cells)
+        if isinstance(cell, str) and cell[-4:-3] in (".", ",") and _EITHER.fullmatch(cell)
+    }
+    if either:
+        marks = {decimal} if decimal else decimal_marks(column.cells) or elsewhere()
+        if len(marks) != 1:
+            raise DataError(
+                f"{column.place(next(iter(either)))} could have decimals or thousands. "
+                f"Name the decimal mark with {hint('decimal', '.')} or {hint('decimal', ',')}."
+            )
+        for code, cell in either.items():
+            if cell[-4] not in marks:
+                values[code] = float(cell[:-4] + cell[-3:])
+    return values[column.codes]
