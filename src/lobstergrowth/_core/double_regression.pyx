@@ -1,0 +1,247 @@
+"""The double regression model (Munro 1974; Ehrhardt 2008).
+
+Records are pooled into cells of one size bin, outcome and time at liberty, which is all that a
+bin's probit regression needs. A replicate decides afresh which bins are usable. The parameters are
+the intermolt scale and rate, the postmolt slope and intercept, and the postmolt residual SD.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.string cimport memset
+
+from lobstergrowth._core.arithmetic cimport (
+    BLOCK, LOG_ROOT_2_PI, at_least, at_most, dot, exp, log, scaled_normal_tail, total,
+)
+from lobstergrowth._core.intermolt cimport intermolt, schedule_molts
+from lobstergrowth._core.problem cimport (
+    OK, SINGULAR, TOO_FEW_BINS, TOO_FEW_MOLTS, Problem, Sample, Status, data_of,
+)
+from lobstergrowth._core.regression cimport least_squares, least_squares_room
+from lobstergrowth._core.simulator cimport Herd, Process
+from lobstergrowth._core.smooth cimport Block, Likelihood, Objective
+from lobstergrowth._core.streams cimport Stream, normal, uniform
+
+cdef enum:
+    SCALE, RATE, SLOPE, INTERCEPT, SPREAD, PARAMETERS
+
+# What became of a size bin.
+cpdef enum Verdict:
+    USED = 0
+    FEW_RECORDS = 1
+    FEW_OF_ONE_OUTCOME = 2
+    NOT_RISING = 3
+    MEDIAN_OUTSIDE = 4
+    NO_FIT = 5
+
+cdef enum:
+    FEWEST_RECORDS = 20
+    FEWEST_OF_EACH = 5
+    FEWEST_BINS = 3
+
+
+cdef class Probit(Likelihood):
+    """The probit regression of `molted` on an intercept and `days`."""
+
+    cdef const double* days
+
+    def __cinit__(self, days, molted):
+        self.records, self.parameters = len(days), 2
+        self.days = self.hold(days, self.records)
+        self.response = self.hold(molted, self.records)
+
+    cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
+        cdef const double* days = self.days + block.first
+        cdef const double* molted = block.response
+        cdef double intercept = theta[0], slope = theta[1], sign, z, bell, tail, chance
+        cdef Py_ssize_t i
+        for i in range(block.count):
+            # The chance of the outcome seen is Phi(z). Below 0 it is kept as tail * bell.
+            sign = 2 * molted[i] - 1
+            z = sign * (intercept + slope * days[i])
+            bell, tail = exp(-0.5 * z * z), scaled_normal_tail(fabs(z))
+            chance = tail if z < 0 else 1 - tail * bell
+            out[i] = (0.5 * z * z if z < 0 else 0.0) - log(chance)
+            out[BLOCK + i] = -sign * exp(-LOG_ROOT_2_PI) * (1.0 if z < 0 else bell) / chance
+            out[2 * BLOCK + i] = out[BLOCK + i] * days[i]
+
+
+cdef class TwoRegressions(Problem):
+    """Both regressions, for records sorted by cell, and cells by bin.
+
+    `probits` has an Objective for each bin, over its cells. `bin_starts` and `cell_of` give each
+    bin's first cell and each record's cell, and `molters` the records that molted.
+    """
+
+    cdef tuple _probits
+    cdef void** probits
+    cdef Py_ssize_t bins, cells, molter_count
+    cdef double centre
+    cdef const Py_ssize_t* bin_starts
+    cdef const Py_ssize_t* first_records
+    cdef const Py_ssize_t* cell_of
+    cdef const Py_ssize_t* molters
+    cdef const double* size
+    cdef const double* cell_days
+    cdef const double* cell_molted
+    cdef const double* molter_days
+    cdef const double* molter_columns  # ones, size less the centre, and increment
+
+    def __cinit__(self, probits, bin_starts, cell_of, cell_days, cell_molted, size, increment):
+        cdef Objective probit
+        self._probits = tuple(probits)
+        self.bins, self.cells, self.records = len(probits), len(cell_days), len(size)
+        self.outputs = PARAMETERS
+        self.bin_starts = self.hold_indices(bin_starts, self.bins + 1, 0, self.cells + 1)
+        self.cell_of = self.hold_indices(cell_of, self.records, 0, self.cells)
+        self.first_records = self.hold_indices(
+            np.searchsorted(cell_of, bin_starts), self.bins + 1, 0, self.records + 1
+        )
+        self.cell_days = self.hold(cell_days, self.cells)
+        self.cell_molted = self.hold(cell_molted, self.cells)
+        self.size = self.hold(size, self.records)
+        molters = np.flatnonzero(cell_molted[cell_of])
+        self.molter_count, self.centre = len(molters), size.mean()
+        self.molters = self.hold_indices(molters, self.molter_count, 0, self.records)
+        self.molter_days = self.hold(cell_days[cell_of[molters]], self.molter_count)
+        self.molter_columns = self.hold(
+            [np.ones(len(molters)), size[molters] - self.centre, increment[molters]],
+            3 * self.molter_count,
+        )
+        self.probits = <void**>self.allocate(self.bins)
+        room = self.molter_count + least_squares_room(2, max(self.molter_count, self.bins))
+        for number, probit in enumerate(self._probits):
+            if (probit.records, probit.outputs) != (np.diff(bin_starts)[number], 2):
+                raise ValueError("each probit must be over the cells of its bin")
+            self.probits[number] = <void*>probit
+            room = max(room, probit.workspace)
+        self.workspace = 6 * self.bins + self.cells + room
+
+    cdef Verdict find_median(
+        self, Py_ssize_t number, const Sample* cells, double* median, double* work
+    ) noexcept nogil:
+        """The days by which half of a bin's animals have molted."""
+        cdef Py_ssize_t first = self.bin_starts[number], cell, molted
+        cdef double[2] counts = [0, 0]
+        cdef double[2] shortest = [INFINITY, INFINITY]
+        cdef double[2] longest = [0, 0]
+        cdef double[2] line
+        cdef Sample sample = cells[0]
+        for cell in range(first, self.bin_starts[number + 1]):
+            molted = self.cell_molted[cell] > 0
+            counts[molted] += sample.weights[cell]
+            if sample.weights[cell] > 0:
+                shortest[molted] = at_most(shortest[molted], self.cell_days[cell])
+                longest[molted] = at_least(longest[molted], self.cell_days[cell])
+        if counts[0] + counts[1] < FEWEST_RECORDS:
+            return FEW_RECORDS
+        if at_most(counts[0], counts[1]) < FEWEST_OF_EACH:
+            return FEW_OF_ONE_OUTCOME
+        if longest[1] <= shortest[0]:
+            return NOT_RISING
+        if longest[0] <= shortest[1]:  # the curve tends to a step in the middle of the gap
+            median[0] = (longest[0] + shortest[1]) / 2
+            return USED
+        sample.weights += first
+        if (<Objective>self.probits[number]).refit(&sample, line, work) != OK:
+            return NO_FIT
+        if not line[1] > 0:
+            return NOT_RISING
+        median[0] = -line[0] / line[1]
+        return USED if 0 < median[0] <= at_least(longest[0], longest[1]) else MEDIAN_OUTSIDE
+
+    cdef Status refit(self, const Sample* sample, double* out, double* work) noexcept nogil:
+        # One value a bin: the three columns of the first regression, its weights, and two reports.
+        cdef Py_ssize_t bins = self.bins, number, first, count, i
+        cdef double* used = work + 3 * bins
+        cdef double* medians = work + 4 * bins
+        cdef double* verdicts = work + 5 * bins
+        cdef double* cell_weights = work + 6 * bins
+        cdef double* rest = cell_weights + self.cells
+        cdef double[3] line
+        cdef Sample cells = sample[0]
+        memset(work, 0, 8 * (6 * bins + self.cells))
+        for i in range(self.records):
+            cell_weights[self.cell_of[i]] += sample.weights[i]
+        cells.weights = cell_weights
+        for number in range(bins):
+            medians[number] = NAN
+            verdicts[number] = <int>self.find_median(number, &cells, medians + number, rest)
+            if verdicts[number] == <int>USED:
+                first = self.first_records[number]
+                count = self.first_records[number + 1] - first
+                used[number] = work[number] = 1
+                work[bins + number] = (
+                    dot(sample.weights + first, self.size + first, count)
+                    / total(sample.weights + first, count) - self.centre
+                )
+                work[2 * bins + number] = log(2 * medians[number])
+        if total(used, bins) < FEWEST_BINS:
+            return TOO_FEW_BINS
+        if not least_squares(work, 2, bins, used, line, rest):
+            return SINGULAR
+        out[SCALE], out[RATE] = exp(line[0] - line[1] * self.centre), line[1]
+        return self.regress_postmolt(sample.weights, out, rest)
+
+    cdef Status regress_postmolt(
+        self, const double* weights, double* out, double* work
+    ) noexcept nogil:
+        cdef Py_ssize_t count = self.molter_count, i
+        cdef const double* size = self.molter_columns + count
+        cdef const double* days = self.molter_days
+        cdef double scale = out[SCALE], rate = out[RATE], centre = self.centre
+        cdef double[3] line
+        for i in range(count):
+            work[i] = weights[self.molters[i]]
+        for i in range(count):
+            work[i] *= 1.0 if days[i] <= intermolt(scale, rate, size[i] + centre) else 0.0
+        if not least_squares(self.molter_columns, 2, count, work, line, work + count):
+            return TOO_FEW_MOLTS
+        out[SLOPE], out[INTERCEPT], out[SPREAD] = 1 + line[1], line[0] - line[1] * centre, line[2]
+        return OK
+
+    def explain(self):
+        """With every weight 1: the status, the estimates, and each bin's median and verdict."""
+        cdef int stop = 0
+        cdef Sample sample
+        ones, out, work = np.ones(self.records), np.zeros(PARAMETERS), np.zeros(self.workspace)
+        sample.weights, sample.stream, sample.stop = data_of(ones, self.records), 0, &stop
+        status = self.refit(&sample, data_of(out, PARAMETERS), data_of(work, self.workspace))
+        medians, verdicts = work[4 * self.bins:6 * self.bins].reshape(2, self.bins)
+        return status, out, medians, [Verdict(int(verdict)) for verdict in verdicts]
+
+
+cdef double _excess_over(double cut, Stream* stream) noexcept nogil:
+    """How far a standard normal lies above `cut`, given that it does."""
+    cdef double rate = (cut + sqrt(cut * cut + 4)) / 2, excess
+    if not cut < 1e150:
+        return 0
+    while True:
+        if cut < 0:
+            excess = normal(stream) - cut
+            if excess >= 0:
+                return excess
+        else:  # plain redrawing would take for ever far out in the tail (Robert 1995)
+            excess = -log(uniform(stream)) / rate
+            if uniform(stream) < exp(-0.5 * (excess - 1 / rate) ** 2):
+                return excess
+
+
+cdef class TruncatedNormalMolts(Process):
+    """Fixed intermolt periods, and a normal increment that is redrawn if it is negative."""
+
+    def __cinit__(self):
+        self.parameters = PARAMETERS
+
+    cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
+        cdef double[BLOCK] mean
+        cdef double slope = theta[SLOPE] - 1, intercept = theta[INTERCEPT]
+        cdef double spread = fabs(theta[SPREAD])
+        cdef Py_ssize_t i, count = herd.count
+        schedule_molts(theta[SCALE], theta[RATE], herd, midcycle)
+        for i in range(count):
+            mean[i] = intercept + slope * herd.size[i]
+            herd.increment[i] = mean[i] + spread * normal(&herd.stream[i])
+        for i in range(count):
+            if herd.increment[i] < 0:
+                herd.increment[i] = spread * _excess_over(-mean[i] / spread, &herd.stream[i])

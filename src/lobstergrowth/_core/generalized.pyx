@@ -1,0 +1,173 @@
+"""The generalized regression model (Muller et al. 1997).
+
+Both regressions share their terms: intercept, size, days, then an indicator for each level of a
+factor, with the seasons first. The parameters are the logistic coefficients, the coefficients of
+the log increment, and its residual SD.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs
+
+from lobstergrowth._core.arithmetic cimport (
+    BLOCK, at_least, at_most, dot, exp, expm1, log, log1p, round_up, total,
+)
+from lobstergrowth._core.problem cimport (
+    OK, ONE_OUTCOME, SEPARATED, SINGULAR, TOO_FEW_MOLTS, Problem, Sample, Status,
+)
+from lobstergrowth._core.regression cimport least_squares, least_squares_room
+from lobstergrowth._core.simulator cimport NO_MOLT, Herd, Process
+from lobstergrowth._core.smooth cimport Block, Likelihood, Objective
+from lobstergrowth._core.streams cimport normal, uniform
+
+cdef enum:
+    INTERCEPT, SIZE, DAYS, FIRST_LEVEL
+
+cdef enum:
+    MOLT_EFFECT, INCREMENT_EFFECT, AGE  # an animal's traits; AGE is the days since its last molt
+
+
+cdef inline double softplus(double x) noexcept nogil:
+    """log(1 + exp(x)), which is -log(1 - F) where F is the logistic function of x."""
+    return at_least(x, 0) + log1p(exp(-fabs(x)))
+
+
+cdef inline double softplus_inverse(double y) noexcept nogil:
+    return y + log(-expm1(-y))
+
+
+cdef class Logistic(Likelihood):
+    """The regression of `molted` on `columns`, which has one row a term."""
+
+    cdef const double* columns
+
+    def __cinit__(self, columns, molted):
+        self.parameters, self.records = columns.shape
+        self.scratch_rows = 1
+        self.columns = self.hold(columns, columns.size)
+        self.response = self.hold(molted, self.records)
+
+    cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
+        cdef double* residual = out + (1 + self.parameters) * BLOCK
+        cdef const double* molted = block.response
+        cdef const double* column
+        cdef Py_ssize_t count = block.count, i, j
+        cdef double logit, odds, coefficient
+        for i in range(count):
+            out[i] = 0
+        for j in range(self.parameters):
+            column, coefficient = self.columns + j * self.records + block.first, theta[j]
+            for i in range(count):
+                out[i] += coefficient * column[i]
+        for i in range(count):
+            logit = out[i]
+            odds = exp(-fabs(logit))
+            residual[i] = (1.0 if logit > 0 else odds) / (1 + odds) - molted[i]
+            out[i] = softplus(logit) - molted[i] * logit
+        for j in range(self.parameters):
+            column = self.columns + j * self.records + block.first
+            for i in range(count):
+                out[(1 + j) * BLOCK + i] = residual[i] * column[i]
+
+
+cdef class Regressions(Problem):
+    """Both regressions, for records sorted so that the molters come first.
+
+    `logistic` refits the first. `molter_columns` holds the molters' terms and log increments.
+    """
+
+    cdef Objective logistic
+    cdef Py_ssize_t terms, molters
+    cdef const double* molter_columns
+
+    def __cinit__(self, Objective logistic not None, molter_columns):
+        self.logistic = logistic
+        self.records, self.terms = logistic.records, logistic.outputs
+        self.molters = min(molter_columns.shape[1], self.records)
+        self.molter_columns = self.hold(molter_columns, (self.terms + 1) * self.molters)
+        self.outputs = 2 * self.terms + 1
+        self.workspace = max(logistic.workspace, least_squares_room(self.terms, self.molters))
+
+    cdef Status refit(self, const Sample* sample, double* out, double* work) noexcept nogil:
+        cdef Status status
+        if total(sample.weights, self.molters) <= self.terms:
+            return TOO_FEW_MOLTS
+        if total(sample.weights + self.molters, self.records - self.molters) == 0:
+            return ONE_OUTCOME
+        if not least_squares(
+            self.molter_columns, self.terms, self.molters, sample.weights, out + self.terms, work
+        ):
+            return SINGULAR
+        status = self.logistic.refit(sample, out, work)
+        return SEPARATED if self.logistic.variance_growth(work) > 1e4 else status
+
+
+cdef class DailyHazard(Process):
+    """Molts whose waiting time has the fitted probability as its distribution function.
+
+    Within a season the daily hazards multiply out to a ratio of logistic tails, so the day of the
+    molt is drawn at once. A draw past the season's end is repeated from there, at the age reached.
+    `season_terms` has, for each day of a repeating calendar, its season's term (0 for the reference
+    level); `days_left` has the days until the season changes.
+    """
+
+    cdef Py_ssize_t terms, cycle
+    cdef const Py_ssize_t* season_terms
+    cdef const double* days_left
+
+    def __cinit__(self, Py_ssize_t terms, Py_ssize_t covariates, season_terms, days_left):
+        self.terms, self.covariates, self.parameters = terms, covariates, 2 * terms + 1
+        self.cycle = len(season_terms)
+        if not 0 <= covariates <= terms - FIRST_LEVEL or self.cycle == 0 or np.min(days_left) < 1:
+            raise ValueError("the terms or the calendar do not fit this model")
+        self.season_terms = self.hold_indices(season_terms, self.cycle, 0, terms)
+        self.days_left = self.hold(days_left, self.cycle)
+
+    cdef void enter(
+        self, const double* theta, const double* covariates, Herd* herd, Py_ssize_t animal
+    ) noexcept nogil:
+        cdef Py_ssize_t count = self.covariates, first = self.terms - count
+        cdef const double* increment = theta + self.terms
+        herd.traits[MOLT_EFFECT][animal] = theta[INTERCEPT] + dot(theta + first, covariates, count)
+        herd.traits[INCREMENT_EFFECT][animal] = (
+            increment[INTERCEPT] + dot(increment + first, covariates, count)
+        )
+        herd.traits[AGE][animal] = 0
+
+    cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
+        cdef double[BLOCK] logit, log_increment, days_left, wait
+        cdef const double* increment = theta + self.terms
+        cdef double* age = herd.traits[AGE]
+        cdef double rate = theta[DAYS], per_day = increment[DAYS], spread = increment[self.terms]
+        cdef double cycle = self.cycle, day, step, tail
+        cdef Py_ssize_t count = herd.count, i, today, term
+        for i in range(count):
+            day = at_most(at_least(herd.day[i], 0), 1e9)
+            today = <Py_ssize_t>(day - cycle * <int>(day / cycle)) if day == day else 0
+            term, days_left[i] = self.season_terms[today], self.days_left[today]
+            logit[i] = herd.traits[MOLT_EFFECT][i] + theta[SIZE] * herd.size[i]
+            log_increment[i] = herd.traits[INCREMENT_EFFECT][i] + increment[SIZE] * herd.size[i]
+            logit[i] += theta[term] * (term > 0)
+            log_increment[i] += increment[term] * (term > 0)
+        if not rate > 0:  # the probability never rises, so the hazard is zero
+            for i in range(count):
+                herd.due[i], herd.increment[i] = INFINITY, 0
+            return
+        if midcycle:  # the chance of each age is proportional to that of lasting so long
+            for i in range(count):
+                tail = uniform(&herd.stream[i]) * softplus(0.5 * rate - logit[i])
+                age[i] = at_least(round_up(-(softplus_inverse(tail) + logit[i]) / rate - 0.5), 0)
+        for i in range(count):  # the logit at which 1 - F has fallen to a random share of itself
+            tail = uniform(&herd.stream[i])
+            step = logit[i] + rate * age[i]
+            step = at_least(-step, 0) + log(
+                (exp(-fabs(step)) * (1 if step < 0 else 1 - tail) + (1 - tail if step < 0 else 1))
+                / tail
+            )
+            wait[i] = at_least(round_up(step / rate), 1)
+        for i in range(count):
+            day = age[i] + at_most(wait[i], days_left[i])
+            step = exp(log_increment[i] + per_day * day + spread * normal(&herd.stream[i]))
+            herd.due[i] = herd.day[i] + at_most(wait[i], days_left[i])
+            herd.increment[i] = <double>NO_MOLT if wait[i] > days_left[i] else step
+            age[i] = day if wait[i] > days_left[i] else 0.0

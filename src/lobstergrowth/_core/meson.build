@@ -1,0 +1,58 @@
+# A new model adds its kernel to one of these lists.
+kernels = ['problem', 'resample', 'permute']
+
+# These are compiled again for each vector path, and __init__.py picks among the copies.
+vector_kernels = [
+  'smooth',
+  'simulator',
+  'generalized',
+  'double_regression',
+]
+
+cc = meson.get_compiler('c')
+openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libraries = [openmp, cc.find_library('m', required: false)]
+
+checked = get_option('bounds_checks').to_string() == 'true' ? 'True' : 'False'
+cython_args = [
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
+  '-X', 'wraparound=False,cdivision=True,cpow=True,binding=False,auto_pickle=False',
+  '-I', meson.project_source_root() / 'src',
+]
+
+# These let loops become vector code. Unlike -ffast-math, they change no result.
+c_args = cc.get_supported_arguments(
+  '-fno-trapping-math',
+  '-fno-math-errno',
+  '--param=vect-max-version-for-alias-checks=100',
+)
+
+if cc.get_argument_syntax() == 'msvc'
+  path_flags = {'avx2': ['/arch:AVX2'], 'avx512': ['/arch:AVX512']}
+else
+  avx2 = ['-mavx2', '-mfma', '-ffp-contract=fast']
+  path_flags = {
+    'avx2': avx2,
+    'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mprefer-vector-width=512'],
+  }
+endif
+paths = host_machine.cpu_family() == 'x86_64' ? get_option('vector_paths') : []
+
+foreach kernel : kernels + vector_kernels
+  copies = {kernel: []}
+  foreach path : kernel in vector_kernels ? paths : []
+    copies += {kernel + '_' + path: path_flags[path]}
+  endforeach
+  foreach name, flags : copies
+    py.extension_module(
+      name, kernel + '.pyx',
+      c_args: c_args + flags,
+      cython_args: cython_args,
+      dependencies: libraries,
+      subdir: 'lobstergrowth/_core',
+      install: true,
+    )
+  endforeach
+  py.install_sources(kernel + '.pyi', subdir: 'lobstergrowth/_core')
+endforeach
+py.install_sources('__init__.py', subdir: 'lobstergrowth/_core')

@@ -1,0 +1,66 @@
+"""Checks on what users pass in, and the limits that keep a slip from becoming an endless run."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+from lobstergrowth.errors import DataError
+
+YEAR = 365.25
+
+MAX_GROUPS = 200
+MAX_LEVELS = 50  # of one factor in a regression
+MAX_BINS = 500
+MAX_THREADS = 1024
+MAX_REPLICATES = 10_000_000  # and shuffles
+MAX_SIMULATIONS = 100_000
+MAX_STORED_NUMBERS = 200_000_000  # in the replicates or the matrix draws of one result: 1.6 GB
+MAX_SIMULATED_ANIMALS = 10_000_000_000
+
+
+def number(
+    name: str,
+    value: object,
+    lowest: float = -math.inf,
+    highest: float = math.inf,
+    *,
+    above: float = -math.inf,
+) -> float:
+    """`value` as a finite float from `lowest` to `highest`, and greater than `above`."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    result = float(value) if is_number and abs(value) < 1e300 else math.nan  # type: ignore
+    if lowest <= result <= highest and result > above:
+        return result
+    limits = [("above", above), ("at least", lowest), ("at most", highest)]
+    wanted = " and ".join(f"{words} {x:,.12g}" for words, x in limits if math.isfinite(x))
+    raise DataError(f"{name} must be a number{wanted and ', '}{wanted}, not {value!r}.")
+
+
+def whole(name: str, value: object, lowest: int, highest: int) -> int:
+    """`value` as an int from `lowest` to `highest`."""
+    result = number(name, value, lowest, highest)
+    if not result.is_integer():
+        raise DataError(f"{name} must be a whole number, not {value!r}.")
+    return int(result)
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if not isinstance(value, str) or value not in choices:
+        raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def names(name: str, value: object) -> tuple[str, ...]:
+    """One name, several or None, as a tuple without repeats."""
+    if value is None:
+        return ()
+    found = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not all(isinstance(item, str) for item in found):
+        raise DataError(f"{name} must be a name or a list of names, not {value!r}.")
+    return tuple(dict.fromkeys(found))
+
+
+def within_limit(what: str, amount: float, limit: int, remedy: str) -> None:
+    if amount > limit:
+        raise DataError(f"That would be {amount:,.0f} {what}; the limit is {limit:,}. {remedy}")
