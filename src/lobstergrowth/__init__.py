@@ -8,30 +8,51 @@ from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
+from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
+from lobstergrowth.inference.fitting import fit
+from lobstergrowth.inference.permutation import permutation_tests
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.double import DoubleRegression
+from lobstergrowth.models.generalized import GeneralizedRegression
 from lobstergrowth.population.allometry import length_weight
 from lobstergrowth.population.classes import size_classes
 from lobstergrowth.population.composition import size_composition
 from lobstergrowth.population.depletion import leslie
 from lobstergrowth.population.survival import mortality
 from lobstergrowth.population.tracks import movement
+from lobstergrowth.projection.matrices import transition_matrices
+from lobstergrowth.projection.result import Matrices
+from lobstergrowth.projection.tags import simulate_tags
 from lobstergrowth.report import plot
+from lobstergrowth.work import show_config
 
 __version__ = "0.1.0"
 
 __all__ = [
     "DataError",
+    "DoubleRegression",
+    "Fit",
     "FitError",
+    "GeneralizedRegression",
     "GrowthWarning",
+    "Matrices",
     "Molts",
     "Tags",
+    "bootstrap",
+    "fit",
     "length_weight",
     "leslie",
     "mortality",
     "movement",
+    "paired_differences",
+    "permutation_tests",
     "plot",
     "read_captures",
     "read_molts",
     "read_tags",
+    "show_config",
+    "simulate_tags",
     "size_classes",
     "size_composition",
+    "transition_matrices",
 ]

@@ -1,0 +1,50 @@
+"""Columns as groups and factors."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from lobstergrowth.errors import DataError
+
+
+def require_columns(frame: pd.DataFrame, columns: Iterable[str], purpose: str) -> None:
+    for column in columns:
+        if column not in frame:
+            raise DataError(
+                f"There is no column {column!r} {purpose}. "
+                f"The records have: {', '.join(map(str, frame.columns))}."
+            )
+
+
+def label(value: object) -> str:
+    """A level's name. Area 918 is "918" even if a gap in its column made it a float."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def labels(column: pd.Series) -> pd.Series:
+    """Each record's level, with missing values left missing."""
+    column = column.astype(object)
+    return column.map({value: label(value) for value in column.dropna().unique()})
+
+
+def levels_of(column: pd.Series) -> list[str]:
+    """The levels in sorted order: by value if they are numbers, and otherwise by name."""
+    values = column.dropna().unique()
+    in_order = sorted(values) if pd.api.types.is_numeric_dtype(column) else sorted(values, key=str)
+    return list(dict.fromkeys(label(value) for value in pd.Series(in_order, dtype=object)))
+
+
+def split(frame: pd.DataFrame, by: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """The records of each group, in sorted order. With no columns the one group is "all"."""
+    groups: dict[tuple[str, ...], pd.DataFrame] = {(): frame}
+    for column in by:
+        finer = {}
+        for key, part in groups.items():
+            rows = part.groupby(labels(part[column]).to_numpy()).indices
+            for level in levels_of(part[column]):
+                finer[*key, level] = part.iloc[rows[level]]
+        groups = finer
+    named = {", ".join(key) if key else "all": part for key, part in groups.items()}
+    if len(named) < len(groups):
+        raise DataError("Two groups have the same name. Remove the commas from their levels.")
+    return named

@@ -1,0 +1,44 @@
+"""Parameter sets that carry a fit's uncertainty into a projection."""
+
+import numpy as np
+
+from lobstergrowth.display import Check
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array
+
+
+def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Check]:
+    """`count` parameter sets, by draw, group and parameter; and a check that says how they arose.
+
+    They are bootstrap replicates, else draws from the covariance, else copies of the estimate.
+    """
+    shape = (count, *fit._values().shape)
+    if fit.replicates is not None and len(complete := fit.replicates.dropna().to_numpy()) > 1:
+        chosen = rng.choice(len(complete), count, replace=count > len(complete))
+        message = (
+            f"Each run took its parameters from one of {len(complete):,} bootstrap replicates."
+        )
+        return complete[chosen].reshape(shape), Check("uncertainty", True, message)
+    if np.isfinite(fit._covariance).all() and fit._covariance.any():
+        message = "Each run drew its parameters from the fit's covariance."
+        return _from_covariance(fit, count, rng).reshape(shape), Check("uncertainty", True, message)
+    message = (
+        "The fit has no replicates and no valid covariance, so every run used the estimate and "
+        "the SDs leave out its uncertainty."
+    )
+    message += "" if fit.data is None else " Run `bootstrap` on the fit first."
+    return np.tile(fit._values(), (count, 1, 1)), Check("uncertainty", False, message)
+
+
+def _from_covariance(fit: Fit, count: int, rng: np.random.Generator) -> Array:
+    parameters = fit.model._parameters() * len(fit.groups)
+    estimate, sd = fit.params.to_numpy(), np.sqrt(np.diag(fit._covariance))
+    # The symmetric root exists even where parameters are fixed or shared, unlike Cholesky's.
+    variances, directions = np.linalg.eigh(fit.corr().fillna(0).to_numpy())
+    root = (directions * np.sqrt(np.where(variances > 1e-12, variances, 0))) @ directions.T
+    errors = sd * (rng.standard_normal((count, len(sd))) @ root)
+    positive = np.array([parameter.positive for parameter in parameters]) & (estimate > 0)
+    factors = np.exp(np.clip(errors / np.where(positive, estimate, np.inf), -50, 50))
+    draws = np.where(positive, estimate * factors, estimate + errors)
+    draws = np.clip(draws, [p.lower for p in parameters], [p.upper for p in parameters])
+    return np.where(sd > 0, draws, estimate)

@@ -1,0 +1,178 @@
+"""What a model must provide for the verbs to work on it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lobstergrowth._core.problem import Problem, Status
+from lobstergrowth._core.simulator import Process
+from lobstergrowth.data.records import Records, Tags
+from lobstergrowth.display import Check
+from lobstergrowth.errors import FitError
+
+Array = NDArray[np.float64]
+Groups = Mapping[str, pd.DataFrame]
+
+FAILURES = {
+    Status.NOT_CONVERGED: "the optimiser did not converge",
+    Status.TOO_FEW_MOLTS: "too few molts",
+    Status.ONE_OUTCOME: "one outcome only",
+    Status.TOO_FEW_BINS: "too few usable size bins",
+    Status.SEPARATED: "separation",
+    Status.SINGULAR: "a term cannot be told from the others",
+    Status.NO_OPTIMUM: "no optimum",
+    Status.NO_RECORDS: "no records",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's name, the paper's symbol for it, and the values that it may take."""
+
+    name: str
+    symbol: str
+    unit: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    positive: bool = False  # searched for, drawn and given intervals on the log scale
+    circular: bool = False  # a share of a year, so that 0 and 1 are the same
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What fitting gives for some groups, each with a row of `values`.
+
+    `covariance` is over the flattened values, and NaN where it is unknown. `notes` marks those
+    that have no error of their own, as "fixed" or "on a bound". Each table gains a group column.
+    """
+
+    values: Array
+    loglik: Array
+    covariance: Array
+    free_parameters: int
+    checks: tuple[Check, ...] = ()
+    notes: tuple[str, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A compiled problem for the bootstrap.
+
+    `rows` are the source rows of its records, in its order. `convert` turns its outputs, one row a
+    replicate, into the flattened parameters of the groups.
+    """
+
+    problem: Problem
+    rows: pd.Index
+    convert: Callable[[Array], Array] = np.asarray
+
+
+@dataclass(frozen=True, repr=False)
+class Model(ABC):
+    """A model's settings. Its methods serve the verbs, and are not part of the public interface.
+
+    Settings are numbers, text, tuples and dicts, so that they can be saved. Those whose names start
+    with an underscore are filled in from the data by `_bind`. `values` are one group's parameters.
+    """
+
+    name: ClassVar[str]  # on the command line, and in saved files
+    title: ClassVar[str]
+    citation: ClassVar[str]
+    _records: ClassVar[type[Records]] = Tags
+    # Log-likelihoods can be compared only between models with the same response. None: never.
+    _response: ClassVar[str | None] = None
+
+    def __repr__(self) -> str:
+        changed = (
+            f"{setting.name}={getattr(self, setting.name)!r}"
+            for setting in fields(self)
+            if setting.name[0] != "_" and getattr(self, setting.name) not in (setting.default, {})
+        )
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    def _set(self, **settings: object) -> None:
+        """Store checked settings from `__post_init__`, although the class is frozen."""
+        for name, value in settings.items():
+            object.__setattr__(self, name, value)
+
+    def _prepare(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The records with any columns that this model derives, such as the season."""
+        return frame
+
+    def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
+        """This model with the settings that default from the data filled in."""
+        return self
+
+    def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        """For each reason to leave records out, which they are."""
+        return {}
+
+    def _fitted_together(self) -> bool:
+        """Whether groups share parameters. If not, the methods below get one group at a time."""
+        return False
+
+    @abstractmethod
+    def _parameters(self) -> tuple[Parameter, ...]: ...
+
+    @abstractmethod
+    def _estimate(self, groups: Groups) -> Estimate: ...
+
+    @abstractmethod
+    def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
+        """The bootstrap's problem, starting from the estimates: a row of `values` a group."""
+
+    def _covariates(self) -> tuple[str, ...]:
+        """The columns, beyond size and time, on which an animal's growth depends."""
+        return ()
+
+    def _increment_probability(
+        self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
+    ) -> Array | None:
+        """For each tag record, the chance of a measured increment in (lower, upper].
+
+        None if there is no formula, and the chance must be simulated.
+        """
+        return None
+
+
+@dataclass(frozen=True, repr=False)
+class MoltModel(Model):
+    """A model in which animals grow in steps, which the simulator can run."""
+
+    @abstractmethod
+    def _process(self) -> Process: ...
+
+    def _design(self, frame: pd.DataFrame) -> Array:
+        """The process's covariates, one row an animal."""
+        return np.empty((len(frame), 0))
+
+
+def left_out(frame: pd.DataFrame, reasons: Mapping[str, pd.Series]) -> pd.Series:
+    """The first reason that applies to each record that has one, indexed by row."""
+    found = np.full(len(frame), None, dtype=object)
+    for reason, applies in reversed(list(reasons.items())):
+        found[np.asarray(applies, dtype=bool)] = reason
+    return pd.Series(found, index=frame.index, dtype=object).dropna()
+
+
+def usable(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.drop(left_out(frame, model._unusable(frame)).index)
+
+
+def increments(frame: pd.DataFrame) -> Array:
+    return (frame["recapture_size"] - frame["release_size"]).to_numpy(float)
+
+
+def refuse_parametric(model: Model, parametric: bool) -> None:
+    if parametric:
+        raise FitError(
+            f"{type(model).__name__} has no parametric bootstrap, because it does not describe "
+            "every measurement. Leave out parametric=True to resample the records."
+        )

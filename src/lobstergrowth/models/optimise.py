@@ -1,0 +1,259 @@
+"""Maximum likelihood by SciPy, over compiled likelihoods whose parameters may be tied together.
+
+The search works on the free parameters, with the positive ones logged. Each is scaled by the spread
+of the records' own derivatives, so no result depends on the unit of length and no model needs to
+say how large its parameters are.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lobstergrowth._core.smooth import Likelihood, Objective
+from lobstergrowth.errors import FitError
+from lobstergrowth.models.base import Array, Parameter
+from lobstergrowth.work import run_kernel, thread_count
+
+# Squared distances from the optimum, in standard errors.
+CONVERGED = 1e-6
+EXACT = 1e-16
+FLAT = 1e-9  # the least curvature, on the scale of correlations, that counts as a maximum
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best point found. Each array but `loglik` has one row a group, like the starts."""
+
+    values: Array
+    loglik: Array
+    covariance: Array  # of the flattened values; NaN if `flat`
+    on_bound: NDArray[np.bool_]
+    flat: NDArray[np.bool_]  # the parameters along which the likelihood does not curve down
+    converged: bool
+
+
+class Search:
+    """One likelihood for each group, and which of their parameters are free.
+
+    `places[group, j]` numbers the free parameter behind parameter j, or is -1 where it is fixed at
+    `constants[group, j]`. By default all are free and none is shared. With `costly`, evaluations
+    use every thread and can be interrupted.
+    """
+
+    def __init__(
+        self,
+        likelihoods: Sequence[Likelihood],
+        parameters: Sequence[Parameter] | None = None,
+        places: NDArray[np.intp] | None = None,
+        constants: Array | None = None,
+        *,
+        costly: bool = False,
+    ) -> None:
+        shape = len(likelihoods), likelihoods[0].parameters
+        parameters = parameters or [Parameter("", "")] * shape[1]
+        self.likelihoods, self.costly = likelihoods, costly
+        self.places = np.arange(np.prod(shape)).reshape(shape) if places is None else places
+        self.constants = np.zeros(shape) if constants is None else constants
+        self.is_free = self.places >= 0
+        self.count = int(self.places.max()) + 1
+        column = np.zeros(self.count, int)
+        column[self.places[self.is_free]] = np.nonzero(self.is_free)[1]
+        free = [parameters[j] for j in column]
+        self.logged = np.array([parameter.positive for parameter in free], bool)
+        self.lower = self._to_search_scale(np.array([parameter.lower for parameter in free]))
+        self.upper = self._to_search_scale(np.array([parameter.upper for parameter in free]))
+        circular = np.array([parameter.circular for parameter in free], bool)
+        self.widest = np.where(self.logged | circular, 0.5, (self.upper - self.lower) / 4)
+
+    def maximise(self, starts: Iterable[ArrayLike]) -> Optimum:
+        """The best optimum from these starts, each with one row a group or one row for all."""
+        climbs = [self._climb(self._point(start)) for start in starts]
+        loss, point = min(climbs, key=lambda climb: climb[0])
+        if not np.isfinite(loss):
+            raise FitError(
+                "the likelihood cannot be computed for these records. Look for sizes or times "
+                "in the wrong unit, and at any parameters that you fixed."
+            )
+        for _ in range(4):
+            curved_at, hessian = point, self._hessian(point)
+            point, distance = self._polish(point, hessian)
+            if distance >= CONVERGED:
+                point = self._climb(point)[1]
+            elif abs((point - curved_at) @ hessian @ (point - curved_at)) < 1e-8:
+                break
+        return self._optimum(point, hessian, distance < CONVERGED)
+
+    def objective(
+        self, values: ArrayLike, parametric: bool = False, likelihoods: Sequence[Likelihood] = ()
+    ) -> Objective:
+        """The same problem for the bootstrap's solver, which starts from these estimates.
+
+        Other `likelihoods` may stand in, if they have the same records pooled under weights.
+        """
+        point = self._point(values)
+        return Objective(
+            likelihoods or self.likelihoods,
+            self.places,
+            self.constants,
+            self.logged,
+            point,
+            self.lower,
+            self.upper,
+            self._safe_inverse(self._hessian(point)),
+            parametric,
+        )
+
+    def _to_search_scale(self, values: Array) -> Array:
+        return np.where(self.logged, np.log(np.clip(values, 1e-150, 1e150)), values)
+
+    def _point(self, values: ArrayLike) -> Array:
+        """The free parameters. One that is shared takes the mean of its groups' values."""
+        values = np.broadcast_to(np.asarray(values, float), self.places.shape)[self.is_free]
+        places = self.places[self.is_free]
+        means = np.bincount(places, values, self.count) / np.bincount(places, None, self.count)
+        point = self._to_search_scale(means)
+        for bound in (self.lower, self.upper):  # a value on a bound stays there despite rounding
+            point = np.where(np.isclose(point, bound, rtol=1e-13, atol=0), bound, point)
+        return np.clip(point, self.lower, self.upper)
+
+    def _natural(self, point: Array) -> Array:
+        return np.exp(point, out=point.copy(), where=self.logged)
+
+    def _values(self, point: Array) -> Array:
+        return np.where(
+            self.is_free, np.append(self._natural(point), 0)[self.places], self.constants
+        )
+
+    def _terms(self, point: Array) -> list[Array]:
+        pairs = list(zip(self.likelihoods, self._values(point), strict=True))
+        if not self.costly:
+            return [likelihood.per_record(theta) for likelihood, theta in pairs]
+        threads = thread_count()
+        return run_kernel(
+            lambda _, stop: [part.per_record(theta, threads, stop) for part, theta in pairs]
+        )
+
+    def _gather(self, by_group: Array) -> Array:
+        return np.bincount(self.places[self.is_free], by_group[self.is_free], self.count)
+
+    def _stretch(self, point: Array) -> Array:
+        """The derivative of each free parameter by its coordinate in the search."""
+        return np.where(self.logged, self._natural(point), 1.0)
+
+    def _loss(self, point: Array) -> tuple[float, Array]:
+        with np.errstate(all="ignore"):
+            sums = np.array([terms.sum(axis=1) for terms in self._terms(point)])
+            loss, gradient = sums[:, 0].sum(), self._gather(sums[:, 1:]) * self._stretch(point)
+            if np.isfinite(loss + gradient.sum()):
+                return float(loss), gradient
+        return np.inf, np.zeros(self.count)
+
+    def _scale(self, point: Array) -> Array:
+        """About one standard error of each free parameter, given the others."""
+        with np.errstate(all="ignore"):
+            squares = np.array([(terms[1:] ** 2).sum(axis=1) for terms in self._terms(point)])
+            scale = 1 / (np.sqrt(self._gather(squares)) * self._stretch(point))
+        scale = np.where((scale > 1e-150) & (scale < 1e150), scale, 0.1 * np.abs(point) + 0.01)
+        return np.minimum(scale, np.where(self.widest > 0, self.widest, np.inf))
+
+    def _climb(self, point: Array) -> tuple[float, Array]:
+        """L-BFGS-B, begun again with a fresh scale for as long as that helps."""
+        from scipy.optimize import Bounds, minimize
+
+        loss = self._loss(point)[0]
+        for _ in range(8 if np.isfinite(loss) and self.count else 0):
+            origin, scale, before = point, self._scale(point), loss
+            bounds = Bounds((self.lower - origin) / scale, (self.upper - origin) / scale)
+            found = minimize(
+                self._scaled_loss,
+                np.zeros(self.count),
+                (origin, scale, before),
+                method="L-BFGS-B",
+                jac=True,
+                bounds=bounds,
+                options={"maxiter": 100, "maxcor": 30, "ftol": 1e-12, "gtol": 1e-4},
+            )
+            point = np.clip(origin + scale * found.x, self.lower, self.upper)
+            point = np.where(found.x <= bounds.lb, self.lower, point)
+            point = np.where(found.x >= bounds.ub, self.upper, point)
+            loss = before + found.fun
+            if before - loss < 1e-5:
+                break
+        return loss, point
+
+    def _scaled_loss(
+        self, steps: Array, origin: Array, scale: Array, before: float
+    ) -> tuple[float, Array]:
+        loss, gradient = self._loss(np.clip(origin + scale * steps, self.lower, self.upper))
+        # L-BFGS-B stops at an infinite loss, but backs away from one that is merely large.
+        return min(loss - before, 1e6 + abs(before)), gradient * scale
+
+    def _hessian(self, point: Array) -> Array:
+        """By differences of the gradient, which are one-sided at a bound."""
+        rows = np.zeros((self.count, self.count))
+        steps = np.maximum(1e-4 * self._scale(point), 1e-10 * np.abs(point))
+        for j, step in enumerate(np.diag(steps)):
+            ahead, behind = (
+                np.minimum(point + step, self.upper),
+                np.maximum(point - step, self.lower),
+            )
+            if ahead[j] > behind[j]:
+                rows[j] = (self._loss(ahead)[1] - self._loss(behind)[1]) / (ahead[j] - behind[j])
+        return (rows + rows.T) / 2
+
+    def _polish(self, point: Array, hessian: Array) -> tuple[Array, float]:
+        """Newton steps, and the squared distance to the optimum that remains."""
+        loss, gradient = self._loss(point)
+        distance = np.inf
+        for _ in range(8):
+            held = ((point <= self.lower) & (gradient >= 0)) | (
+                (point >= self.upper) & (gradient <= 0)
+            )
+            step = np.zeros(self.count)
+            step[~held] = -self._safe_inverse(hessian[np.ix_(~held, ~held)]) @ gradient[~held]
+            distance = float(-gradient @ step)
+            if distance < EXACT:
+                break
+            trial = np.clip(point + step, self.lower, self.upper)
+            trial_loss, trial_gradient = self._loss(trial)
+            if trial_loss > loss + 1e-12 * abs(loss):
+                break
+            point, loss, gradient = trial, trial_loss, trial_gradient
+        return point, distance
+
+    @staticmethod
+    def _spectrum(hessian: Array) -> tuple[Array, Array, Array]:
+        """Eigenvalues and vectors on the scale of correlations, and that scale."""
+        size = np.sqrt(np.abs(np.diag(hessian)))
+        size = np.where(size > 1e-75, size, 1.0)
+        curvatures, directions = np.linalg.eigh(np.clip(hessian / np.outer(size, size), -1e9, 1e9))
+        return curvatures, directions, size
+
+    def _safe_inverse(self, hessian: Array) -> Array:
+        """The inverse, made positive definite so that a Newton step always goes downhill."""
+        curvatures, directions, size = self._spectrum(hessian)
+        inverse = (directions / np.maximum(np.abs(curvatures), FLAT)) @ directions.T
+        return inverse / np.outer(size, size)
+
+    def _optimum(self, point: Array, hessian: Array, converged: bool) -> Optimum:
+        on_bound = (point <= self.lower) | (point >= self.upper)
+        inside = np.ix_(~on_bound, ~on_bound)
+        curvatures, directions, _ = self._spectrum(hessian[inside])
+        flat = np.zeros(self.count, bool)
+        flat[~on_bound] = (np.abs(directions[:, curvatures < FLAT]) > 0.1).any(axis=1)
+        covariance = np.zeros((self.count + 1, self.count + 1))  # the last is for fixed ones
+        covariance[:-1, :-1][inside] = np.nan if flat.any() else self._safe_inverse(hessian[inside])
+        stretch = np.append(self._stretch(point), 0)
+        places = self.places.ravel()
+        with np.errstate(over="ignore", invalid="ignore"):
+            covariance = (covariance * np.outer(stretch, stretch))[np.ix_(places, places)]
+        return Optimum(
+            values=self._values(point),
+            loglik=np.array([-terms[0].sum() for terms in self._terms(point)]),
+            covariance=covariance,
+            on_bound=np.append(on_bound, False)[self.places],
+            flat=np.append(flat, False)[self.places],
+            converged=converged,
+        )

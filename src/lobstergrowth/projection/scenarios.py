@@ -1,0 +1,68 @@
+"""The kinds of animal that a projection is made for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from lobstergrowth.data.factors import labels, require_columns, split
+from lobstergrowth.errors import DataError
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import left_out
+from lobstergrowth.models.terms import missing_values
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One of a fit's groups, or one sex within it. `animals` gives the mix of covariates."""
+
+    name: str
+    group: int  # its row among the fit's values
+    animals: pd.DataFrame
+    share: float  # of all the fit's animals
+
+
+def scenarios(fit: Fit, at: Mapping[str, object] | None = None) -> list[Scenario]:
+    """A scenario for each group, split by sex where that is a covariate, with `at` applied."""
+    covariates = fit.model._covariates()
+    if not isinstance(at := {} if at is None else at, Mapping):
+        raise DataError(f"at must map covariates to values, as in {{'zone': 'upper'}}, not {at!r}.")
+    for name, value in at.items():
+        if name not in covariates:
+            raise DataError(
+                f"at names {name!r}, which is not a covariate of this fit. "
+                f"Its covariates are: {', '.join(covariates) or 'none'}."
+            )
+        if not pd.api.types.is_scalar(value) or pd.isna(value):  # type: ignore[call-overload]
+            raise DataError(f"at[{name!r}] must be one value, not {value!r}.")
+    if fit.data is not None:
+        frames = fit._frames()
+    else:
+        population = pd.DataFrame(index=[0]) if fit._population is None else fit._population
+        frames = dict.fromkeys(fit.groups, population)
+    everyone = sum(map(len, frames.values()))
+    found = []
+    for group, (name, frame) in enumerate(frames.items()):
+        frame = frame.assign(**at)  # type: ignore[arg-type]
+        for sex, animals in split(frame, ["sex"] if "sex" in covariates else []).items():
+            label = name if "sex" not in covariates else f"{name}, {sex}" if fit.by else sex
+            found.append(Scenario(label, group, animals, len(animals) / everyone))
+    return found
+
+
+def match_groups(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame], pd.Series]:
+    """Other records, by the row of their group among the fit's values; and for each record that
+    the fit cannot speak for, the reason."""
+    frame = fit.model._prepare(frame)
+    needed = [*fit.by, *fit.model._covariates()]
+    require_columns(frame, needed, "as the fit needs")
+    reasons = missing_values(frame, needed)
+    name = pd.Series("all", frame.index, dtype=object)
+    for place, column in enumerate(fit.by):
+        level = labels(frame[column]).fillna("").astype(object)
+        name = name + ", " + level if place else level
+    reasons["the fit has no such group"] = ~name.isin(fit.groups)
+    unmatched = left_out(frame, reasons)
+    frame, name = frame.drop(unmatched.index), name.drop(unmatched.index)
+    parts = {place: frame[name == group] for place, group in enumerate(fit.groups)}
+    return {place: part for place, part in parts.items() if len(part)}, unmatched

@@ -1,0 +1,112 @@
+"""Simulated recaptures."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth._core.simulator import Release
+from lobstergrowth.data.factors import require_columns
+from lobstergrowth.data.records import Tags
+from lobstergrowth.data.seasons import release_day
+from lobstergrowth.errors import DataError
+from lobstergrowth.inference.fitting import require_fit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array, Model, MoltModel
+from lobstergrowth.projection.census import refusing_absurd
+from lobstergrowth.projection.scenarios import match_groups
+from lobstergrowth.settings import YEAR, number
+from lobstergrowth.work import Seed, generator, new_key, run_kernel, thread_count
+
+LONGEST_AT_LIBERTY = 200 * YEAR
+
+
+def simulate_tags(
+    fit: Fit,
+    releases: Tags | pd.DataFrame | None = None,
+    *,
+    measurement_error: float = 0.0,
+    rng: Seed = None,
+    threads: int | None = None,
+) -> Tags:
+    """Simulate the recapture of tagged animals that grow as a fit describes.
+
+    Parameters
+    ----------
+    fit : Fit
+    releases : Tags or DataFrame, optional
+        With `release_size`, `days`, and the fit's groups and covariates; by default the fit's own
+        records. An animal with no `release_date` or `release_month` is released on a random day.
+    measurement_error : float
+        The SD, in mm, of a normal error added to each increment, beyond any that the model has.
+    rng : int or Generator, optional
+    threads : int, optional
+
+    Returns
+    -------
+    Tags
+        The releases with a simulated `recapture_size` and, from a molt model, the number of `molts`.
+    """
+    frame = _checked_releases(require_fit(fit).data if releases is None else releases)
+    error = number("measurement_error", measurement_error, 0)
+    random, threads = generator(rng), thread_count(threads)
+    parts, unmatched = match_groups(fit, frame)
+    if not parts:
+        causes = "; ".join(unmatched.unique())
+        raise DataError(f"No release can be simulated: {causes}. The groups are {fit.groups}.")
+    outcomes = pd.concat(
+        draw_recaptures(fit.model, fit._values()[group], part, random, threads)
+        for group, part in parts.items()
+    )
+    frame = frame.drop(unmatched.index)
+    outcomes = outcomes.loc[frame.index]
+    growth = outcomes.pop("increment") + error * random.standard_normal(len(frame))
+    frame = frame.assign(recapture_size=frame["release_size"] + growth, **outcomes)
+    impossible = frame.index[~frame["recapture_size"].between(0, np.inf, inclusive="neither")]
+    reasons = pd.concat(
+        [unmatched, pd.Series("the simulated size is impossible", impossible, object)]
+    )
+    frame = frame.drop(impossible)
+    return Tags(
+        frame,
+        excluded=pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)}),
+        source=f"records simulated from {fit.model.title}",
+        sha256=hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest(),
+    )
+
+
+def draw_recaptures(
+    model: Model, values: Array, frame: pd.DataFrame, rng: np.random.Generator, threads: int
+) -> pd.DataFrame:
+    """For one group's releases, a simulated `increment` and whatever else the model knows."""
+    assert isinstance(model, MoltModel)
+    day = release_day(frame)
+    start = np.floor(np.where(np.isnan(day), rng.uniform(0, YEAR, len(day)), day))
+    sizes, key = frame["release_size"].to_numpy(float), new_key(rng)
+    release = Release(model._process(), sizes, start, start + frame["days"], model._design(frame))
+    with refusing_absurd(model):
+        grown, molts = run_kernel(lambda _, stop: release.run(values, key, threads, stop))
+    return pd.DataFrame({"increment": grown - sizes, "molts": molts.astype(int)}, frame.index)
+
+
+def _checked_releases(releases: object) -> pd.DataFrame:
+    if isinstance(releases, Tags):
+        frame = releases.frame
+    elif isinstance(releases, pd.DataFrame):
+        frame = releases.reset_index(drop=True).rename_axis("row")
+    else:
+        raise DataError("Give `releases`: Tags, or a DataFrame with release_size and days.")
+    require_columns(frame, ["release_size", "days"], "in the releases")
+    numbers = frame[["release_size", "days"]].apply(pd.to_numeric, errors="coerce").astype(float)
+    size, days = numbers["release_size"], numbers["days"]
+    wrong = ~(size.between(0, 1e6, inclusive="right") & days.between(0, LONGEST_AT_LIBERTY))
+    if frame.empty or wrong.any():
+        place = f"Release {frame.index[wrong][0]} does not" if len(frame) else "There is none"
+        raise DataError(f"Each release needs a size above 0 and days from 0 to 200 years. {place}.")
+    frame = frame.assign(release_size=size, days=days)
+    if "release_date" in frame and "release_month" not in frame:
+        dates = pd.to_datetime(frame["release_date"], errors="coerce", format="ISO8601")
+        if (unread := dates.isna() & frame["release_date"].notna()).any():
+            raise DataError(f"Release {frame.index[unread][0]} needs a date such as 2024-05-31.")
+        frame = frame.assign(release_date=dates, release_month=dates.dt.month.astype(float))
+    return frame

@@ -1,0 +1,108 @@
+"""Zhang and Yao (2018), Tables 1 and 2: Caribbean spiny lobster in the Florida Keys."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth.display import Check
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array
+from lobstergrowth.models.double import DoubleRegression
+from lobstergrowth.models.generalized import GeneralizedRegression
+from lobstergrowth.models.likelihood import MoltLikelihood
+from lobstergrowth.published.printed import printed_fit
+from lobstergrowth.settings import one_of
+
+SOURCE = "Zhang and Yao (2018)"
+
+# Each step of a model: its estimates, their SDs, and each later one's correlation with the first.
+Step = tuple[Sequence[float], Sequence[float], Sequence[float]]
+
+LIKELIHOOD: dict[str, list[Step]] = {
+    "female": [
+        ((28.952, 0.0278), (7.844, 0.00472), (-0.886,)),
+        ((-0.00408, 2.199), (0.00155, 0.113), (-0.989,)),
+        ((-0.00233, -0.662), (0.00163, 0.123), (-0.968,)),
+    ],
+    "male": [
+        ((23.325, 0.0234), (6.28, 0.00458), (-0.957,)),
+        ((-0.00447, 2.227), (0.0017, 0.124), (-0.99,)),
+        ((0.00283, -0.97), (0.0025, 0.187), (-0.988,)),
+    ],
+}
+DOUBLE: dict[str, list[Step]] = {
+    "female": [
+        ((33.48, 0.0193), (19.86, 0.0133), (-0.836,)),
+        ((0.963, 10.144), (0.0132, 1.005), (-0.99,)),
+        ((3.0,), (0.0,), ()),
+    ],
+    "male": [
+        ((38.2, 0.0114), (16.068, 0.0069), (-0.954,)),
+        ((0.949, 11.289), (0.0155, 1.184), (-0.99,)),
+        ((3.0,), (0.0,), ()),
+    ],
+}
+# Intercept, size, days, winter, upper Keys, male.
+GENERALIZED: dict[str, list[Step]] = {
+    "all": [
+        (
+            (1.578, -0.0641, 0.0631, -1.25, -0.31, 0.543),
+            (0.275, 0.0039, 0.00214, 0.113, 0.086, 0.078),
+            (-0.945, 0.069, -0.216, -0.149, -0.055),
+        ),
+        (
+            (2.285, -0.00965, 0.00658, -0.244, -0.072, 0.12),
+            (0.104, 0.0014, 0.00067, 0.04, 0.033, 0.031),
+            (-0.912, 0.057, -0.079, -0.391, -0.294),
+        ),
+        ((0.4,), (0.0,), ()),
+    ]
+}
+LEVELS = {"season": ("summer", "winter"), "zone": ("lower", "upper"), "sex": ("female", "male")}
+ASSUMED_SD = {"double": "3 mm", "generalized": "0.4 on the log scale"}
+
+
+def zhang_yao_2018(model: str) -> Fit:
+    """The estimates and covariances of Zhang and Yao (2018), for *Panulirus argus* in Florida.
+
+    The paper gives no residual SD for its two regressions, so 0.4 (log scale) and 3 mm are assumed.
+    It gives only the intercepts' correlations, so slopes are independent given the intercept.
+
+    Parameters
+    ----------
+    model : {"likelihood", "generalized", "double"}
+        The first and last have a group for each sex. The generalized regression has sex as a
+        covariate, and its animals are 54% from the upper Keys. Each gives matrices by sex.
+
+    Returns
+    -------
+    Fit
+    """
+    from scipy.linalg import block_diag
+
+    fitted, table = {
+        "likelihood": (MoltLikelihood(), LIKELIHOOD),
+        "generalized": (GeneralizedRegression(_levels=LEVELS), GENERALIZED),
+        "double": (DoubleRegression(), DOUBLE),
+    }[one_of("model", model, ("likelihood", "generalized", "double"))]
+    assumption = f"The paper gives no residual SD, so {ASSUMED_SD.get(model)} is assumed."
+    zones = ["upper"] * 54 + ["lower"] * 46
+    animals = pd.DataFrame({"zone": zones * 2, "sex": np.repeat(LEVELS["sex"], len(zones))})
+    return printed_fit(
+        fitted,
+        SOURCE + (", with an assumed residual SD" if model in ASSUMED_SD else ""),
+        {group: [x for step in steps for x in step[0]] for group, steps in table.items()},
+        by=() if model == "generalized" else ("sex",),
+        covariance=block_diag(*(_covariance(step) for steps in table.values() for step in steps)),
+        checks=[Check("assumption", True, assumption)] if model in ASSUMED_SD else [],
+        population=animals if model == "generalized" else None,
+    )
+
+
+def _covariance(step: Step) -> Array:
+    _, sds, correlations = step
+    with_first = np.array([1, *correlations])
+    correlation = np.outer(with_first, with_first)
+    np.fill_diagonal(correlation, 1)
+    return correlation * np.outer(sds, sds)
