@@ -204,7 +204,7 @@ def _group_lines(data: pd.DataFrame) -> tuple[dict[Hashable, Line], list[Check]]
     if "all" in fitted:
         raise DataError("`by` has a group called 'all', the name of the pooled curve. Rename it.")
     lines: dict[Hashable, Line] = {k: v for k, v in fitted.items() if v is not None and _rises(v)}
-    pooled_only = [f"group {name}" for name in fitted if name not in lines]
+    pooled_only = [f"group {name!s}" for name in fitted if name not in lines]
     if unlabelled := data["group"].isna().sum():
         pooled_only.append(f"{unlabelled} animals of no group")
     problem = ""

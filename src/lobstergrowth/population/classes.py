@@ -1,25 +1,22 @@
 """Size classes in a size-frequency sample."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth.display import Block, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import histogram, inputs, intervals
+from lobstergrowth.population.class_checks import class_checks
+from lobstergrowth.population.heaps import find_heaps
 from lobstergrowth.population.histogram import Histogram
-from lobstergrowth.population.mixture import FEWEST_ANIMALS, SPREADS, Mixture, Search
+from lobstergrowth.population.mixture import MOST_CLASSES, SPREADS, Mixture, Search
 
-MOST_CLASSES = 12
 SMALLEST_SAMPLE = 10
-# A smaller lead in BIC is not strong evidence.
-CLOSE_BIC = 6.0
-# Two equal classes show a single mode when their means are closer than this many SDs.
-SEPARATION = 2.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -139,7 +136,13 @@ def size_classes(
     if spread is not None and spread not in SPREADS:
         raise DataError(f"`spread` must be one of {', '.join(SPREADS)}, and not {spread!r}.")
     sample, excluded = _read(sizes, counts, edges)
-    search = Search(sample, [spread] if spread else SPREADS)
+    heaps = find_heaps(sample)
+    if np.count_nonzero(heaps.levelled.counts) < 3:
+        raise DataError(
+            "Nearly all the sizes are tied on a few values, which cannot show a class's mean and "
+            "SD. Use narrower bins or finer measurements."
+        )
+    search = Search(heaps.levelled, [spread] if spread else SPREADS)
     search.run(classes or MOST_CLASSES, stop_early=classes is None)
     fits = sorted(search.fits, key=lambda fit: fit.bic)
     fit = next((fit for fit in fits if classes in (None, len(fit))), None)
@@ -149,12 +152,14 @@ def size_classes(
             "vanished, merged with another or shrank onto one value. "
             + ("Ask for fewer classes, or let BIC choose." if fits else "Use narrower bins.")
         )
-    doubts = (
-        inputs.exclusion_check(excluded),
-        _choice_check(fit, fits, classes),
-        *_class_checks(fit),
-        *_sample_checks(fit, search),
-    )
+    bic, size, fewer = min(search.collapsed, default=(np.inf, 0.0, 0))
+    if classes is None and bic < fit.bic - 10 and fewer < len(fit):
+        raise FitError(
+            f"The class near {size:.4g} is too narrow for its bins, and fitting around it would "
+            "invent other classes. Use narrower bins, or leave those sizes out."
+        )
+    doubts = (inputs.exclusion_check(excluded), *class_checks(fit, sample, search, heaps))
+    fit = replace(fit, classes=heaps.restore(fit.classes))
     warn_failed(doubts)
     return SizeClasses(_candidates(fits), excluded, Checks(doubts), level, fit, sample)
 
@@ -189,11 +194,6 @@ def _read(
         sample = histogram.from_edges(bounds, histogram.count_between(values, bounds))
     else:
         sample = histogram.from_edges(edges, weights)
-    if np.count_nonzero(sample.counts) < 3:
-        raise DataError(
-            "The sizes take fewer than 3 values, which cannot show a class's mean and SD. "
-            "Use narrower bins or finer measurements."
-        )
     return sample, excluded
 
 
@@ -208,70 +208,3 @@ def _candidates(fits: list[Mixture]) -> pd.DataFrame:
     rows = [(len(f), f.spread, f.loglik, f.parameters, f.bic, f.bic - fits[0].bic) for f in fits]
     columns = ["classes", "spread", "loglik", "parameters", "bic", "delta_bic"]
     return pd.DataFrame(rows, columns=columns).set_index(["classes", "spread"])
-
-
-def _choice_check(fit: Mixture, fits: list[Mixture], asked: int | None) -> Check:
-    rival = next((other for other in fits if len(other) != len(fit)), None)
-    problem = ""
-    if rival is not None and rival.bic < fit.bic + CLOSE_BIC:
-        problem = (
-            f"The number of classes is in doubt: BIC is {fit.bic:.1f} for {len(fit)} and "
-            f"{rival.bic:.1f} for {len(rival)}. Compare the class means with a growth curve."
-        )
-    elif asked is None and len(fit) == MOST_CLASSES:
-        problem = f"BIC was still falling at {MOST_CLASSES} classes. See the probit plot."
-    return inputs.check("number of classes", problem, "No other number of classes fits as well.")
-
-
-def _class_checks(fit: Mixture) -> Iterator[Check]:
-    number, mean, sd = fit.classes
-    close = np.flatnonzero(np.diff(mean) < SEPARATION * (sd[:-1] + sd[1:]) / 2) + 1
-    problem = (
-        f"Classes {inputs.listed(f'{i} and {i + 1}' for i in close)} lie within {SEPARATION:g} "
-        "SDs of each other, so their numbers rest on the normal shape. Mind their intervals."
-    )
-    yield inputs.check("separation", problem if len(close) else "", "The classes are distinct.")
-    small = mean[number < FEWEST_ANIMALS]
-    problem = (
-        f"The class at {inputs.listed(f'{size:.4g}' for size in small)} has fewer than "
-        f"{FEWEST_ANIMALS} animals. Check those sizes for errors."
-    )
-    yield inputs.check("class numbers", problem if len(small) else "", "No class is tiny.")
-
-
-def _sample_checks(fit: Mixture, search: Search) -> Iterator[Check]:
-    bic, size = min(search.collapsed, default=(np.inf, 0.0))
-    problem = (
-        f"Many sizes are tied near {size:.4g}. A class on that one value was refused. If the "
-        "sizes are heaped on round numbers, group them with `edges`; if they are binned, the "
-        "bins are too wide for this class."
-    )
-    yield inputs.check("ties", problem if bic < fit.bic else "", "No value is heaped with ties.")
-    p_value = _goodness_of_fit(fit, search.histogram)
-    problem = (
-        f"The classes fit the sample poorly (chi-squared p = {p_value:.2g}). Look at the probit "
-        "plot for a size limit, gear selection or heaping."
-    )
-    yield inputs.check("fit", problem if p_value < 0.001 else "", "The classes fit the sample.")
-    problem = (
-        "The counts are not whole numbers. BIC and the intervals take their sum as the number "
-        "of animals measured, so scale raised frequencies or percentages to that number."
-    )
-    whole = np.allclose(search.histogram.counts, search.histogram.counts.round(), rtol=0)
-    yield inputs.check("counts", "" if whole else problem, "The counts are whole numbers.")
-
-
-def _goodness_of_fit(fit: Mixture, sample: Histogram) -> float:
-    """Pearson's test, on bins merged until they expect about ten animals or more."""
-    from scipy.special import chdtrc
-
-    below = fit.classes.below(sample.edges).sum(axis=1)
-    cuts, least = [0], max(10.0, sample.total / 50)
-    below[0], below[-1] = 0, sample.total
-    for edge in range(1, len(below) - 1):
-        if min(below[edge] - below[cuts[-1]], sample.total - below[edge]) >= least:
-            cuts.append(edge)
-    cuts.append(len(below) - 1)
-    expected, observed = np.diff(below[cuts]), np.diff(sample.cumulative[cuts])
-    df = len(expected) - 1 - fit.parameters
-    return float(chdtrc(df, np.sum((observed - expected) ** 2 / expected))) if df > 0 else 1.0

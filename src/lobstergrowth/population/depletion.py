@@ -210,7 +210,7 @@ def _checks(line: Line, periods: pd.DataFrame, stock: pd.Series, total: float) -
             if without[i] > 0 and line.freedom[i] > 1e-9
             else "no decline can be seen."
         )
-        for i in np.flatnonzero(periods["dominates"])
+        for i in np.flatnonzero(periods["dominates"]).tolist()
     ]
     if problems:
         problems.append("Catchability may not be constant, which would bias the stock and F.")

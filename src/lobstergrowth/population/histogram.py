@@ -14,7 +14,7 @@ from lobstergrowth.population import inputs
 from lobstergrowth.population.inputs import Floats
 
 # Finely measured sizes are grouped into about this many bins, which loses next to nothing.
-FINEST = 200
+FINEST = 300
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,6 +43,8 @@ def numbers(values: ArrayLike, name: str) -> Floats:
 def labels(values: ArrayLike, name: str) -> pd.Categorical:
     """One column as groups: sorted, unless the user's own categories give an order."""
     column = _column(values, name)
+    if column.dtype == object:  # pandas would read a tuple as the levels of an index
+        column = column.map(lambda v: ", ".join(map(str, v)) if isinstance(v, tuple) else v)
     return pd.Categorical(column.mask(column.astype(str).str.strip() == ""))
 
 

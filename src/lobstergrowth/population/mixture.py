@@ -15,6 +15,7 @@ from lobstergrowth.population.histogram import Histogram
 from lobstergrowth.population.inputs import Floats
 
 SPREADS = ("proportional", "equal", "free")
+MOST_CLASSES = 12
 # A class with its own SD needs this many animals, or it fits a chance cluster.
 FEWEST_ANIMALS = 5
 # The search ends when this many extra classes in a row have failed to lower BIC.
@@ -119,7 +120,7 @@ class Likelihood:
 
     def climb(self, start: Floats, steps: int) -> tuple[float, Floats]:
         """The log-likelihood and the parameters after so many steps uphill from a start."""
-        from scipy.optimize import minimize
+        from scipy.optimize import Bounds, minimize
 
         limits = self.limits()
         origin = np.clip(start, limits[:, 0], limits[:, 1])
@@ -134,7 +135,7 @@ class Likelihood:
             np.zeros(len(origin)),
             jac=True,
             method="L-BFGS-B",
-            bounds=(limits - origin[:, None]) / scale[:, None],
+            bounds=Bounds((limits[:, 0] - origin) / scale, (limits[:, 1] - origin) / scale),
             options={"ftol": 1e-14, "gtol": 1e-4, "maxiter": steps, "maxcor": 30},
         )
         return -float(best.fun), origin + best.x * scale
@@ -149,7 +150,9 @@ class Likelihood:
     def accept(self, loglik: float, theta: Floats) -> Mixture | None:
         """The fit, if this is a true maximum at which every class can be told from the rest."""
         classes, scale = self.unpack(theta), self.scale(theta)
-        if self.spread == "free" and classes.number.min() < FEWEST_ANIMALS:
+        # With a shared SD a tiny class may soak up stray sizes, if they are few.
+        tiny = classes.number[classes.number < FEWEST_ANIMALS].sum()
+        if tiny > (0 if self.spread == "free" else 0.02 * self.histogram.total):
             return None
         steps = np.diag(1e-3 * scale)
         hessian = np.array([self(theta + h)[1] - self(theta - h)[1] for h in steps]) * scale / 2e-3
@@ -175,14 +178,14 @@ class Likelihood:
 class Search:
     """The best fit of each number of classes and each kind of spread.
 
-    `fits` holds them, and `collapsed` holds the BIC and the place of each maximum that was
-    refused because a class had shrunk onto one value.
+    `fits` holds them, and `collapsed` holds the BIC, the place and the number of classes of each
+    maximum that was refused because a class had shrunk onto one value.
     """
 
     def __init__(self, histogram: Histogram, spreads: Iterable[str]) -> None:
         self.histogram, self.spreads = histogram, tuple(spreads)
         self.fits: list[Mixture] = []
-        self.collapsed: list[tuple[float, float]] = []
+        self.collapsed: list[tuple[float, float, int]] = []
 
     def run(self, most: int, *, stop_early: bool) -> None:
         for k in range(1, most + 1):
@@ -197,12 +200,13 @@ class Search:
             return
         # A few steps from every start show which are worth following to the top.
         trials = [likelihood.climb(likelihood.pack(s), 12) for s in self._starts(likelihood)]
-        for _, trial in sorted(trials, key=lambda found: -found[0]):
+        for _, trial in sorted(trials, key=lambda found: -found[0])[:4]:
             loglik, theta = likelihood.climb(trial, 400)
             if likelihood.collapsed(theta):
-                _, mean, sd = likelihood.unpack(theta)
+                number, mean, sd = likelihood.unpack(theta)
                 bic = likelihood.parameters * np.log(self.histogram.total) - 2 * loglik
-                self.collapsed.append((bic, mean[np.argmin(sd)]))
+                if number[np.argmin(sd)] > 2 * FEWEST_ANIMALS:  # fewer are outliers, not ties
+                    self.collapsed.append((bic, mean[np.argmin(sd)], likelihood.k))
             elif (fit := likelihood.accept(loglik, theta)) is not None:
                 self.fits.append(fit)
                 return

@@ -134,8 +134,10 @@ def mortality(
         weight = length_weight.weight(rates["size"])
         rates = rates.assign(weight=weight, ursin=weight ** (-1 / 3))
     numbers = table[["mean"]].assign(**{name: found.number for name, found in methods.items()})
-    checks = Checks(tuple(_checks(table, methods, excluded, bin_width)))
-    warn_failed(checks)
+    doubts = tuple(_checks(table, methods, excluded, bin_width))
+    warn_failed(doubts)
+    # Doubts about the classes were raised when they were fitted, and apply here too.
+    checks = Checks(doubts + (classes.checks.failed if isinstance(classes, SizeClasses) else ()))
     return Mortality(numbers, excluded, checks, level, rates)
 
 

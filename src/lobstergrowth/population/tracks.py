@@ -262,7 +262,8 @@ def _zones(frame: pd.DataFrame) -> pd.DataFrame:
         if len(names) > MOST_ZONES:
             raise DataError(f"There are {len(names)} zones. Pool them into at most {MOST_ZONES}.")
         pairs = frame[ZONES].dropna().astype(object)
-        places = tuple(pd.Index(names, dtype=object).get_indexer(pairs[name]) for name in ZONES)
+        place = {name: index for index, name in enumerate(names)}
+        places = tuple(pairs[name].map(place).to_numpy(dtype=int) for name in ZONES)
         counts = np.zeros((len(names), len(names)), dtype=int)
         np.add.at(counts, places, 1)
     return pd.DataFrame(counts, pd.Index(names, name=ZONES[0]), pd.Index(names, name=ZONES[1]))
@@ -282,7 +283,7 @@ def _recapture_rates(
         tagged, returned = {"all": released}, {"all": len(frame)}
     for name in tagged | returned:
         number, back = tagged.get(name, 0), returned.get(name, 0)
-        if not (isinstance(number, Real) and float(number).is_integer() and number >= back):
+        if not (isinstance(number, Real) and float(number).is_integer() and float(number) >= back):
             raise DataError(
                 f"{name!r} has {back} recaptures, but `released` gives {tagged.get(name)!r} for "
                 "it. Give the whole number tagged, and one row for each animal recaptured."

@@ -143,7 +143,7 @@ def leslie(result: Depletion, *, catch_unit: str = "catch units") -> "Figure":
     for name, point in zip(
         dominant.index, np.c_[line.x, line.y][periods["dominates"]], strict=True
     ):
-        ax.scatter(*point, s=130, facecolor="none", edgecolor=colour(1), clip_on=False)
+        ax.scatter(point[0], point[1], s=130, facecolor="none", edgecolor=colour(1), clip_on=False)
         text = f"period {plain(name)} dominates"
         ax.annotate(text, point, xytext=(9, 4), textcoords="offset points", color=colour(1))
     ax.set_ylim(0, 1.15 * max(line.y.max(), line.at(0.0)))
@@ -158,14 +158,15 @@ def size_composition(result: SizeComposition, *, size_unit: str = "mm") -> "Figu
     count = len(result.groups)
     columns = 1 if count < 4 else 2 if count < 9 else 4
     figure, axes = panels(count, columns=columns, size=(4.2, 2.0 if count > 1 else 3.3), share=True)
+    males = result.sex_ratio["estimate"].to_dict()
     for ax, (name, group) in zip(axes, result.groups.iterrows(), strict=True):
         ax.stairs(100 * result.proportions[name], result.edges, fill=True, color=colour(0))
         ax.axvline(group["mean"], color=colour(1), lw=1.2)
         title = f"{plain(name)}: n = {group['n']:,}, mean {group['mean']:.3g}"
         if count > 1:
             title += f" ({group['letters']})"
-        if name in result.sex_ratio.index:
-            title += f", {result.sex_ratio['estimate'][name]:.0%} male"
+        if name in males:
+            title += f", {males[name]:.0%} male"
         ax.set_title(title, loc="left", fontsize="medium")
     figure.supxlabel(f"Size ({plain(size_unit)})", fontsize="medium")
     figure.supylabel("Share of the group (%)", fontsize="medium")

@@ -80,7 +80,8 @@ def displacements(result: Movement) -> "Figure":
         # Every ray in one line, out and back, which stays quick for thousands of animals.
         ax.plot(np.kron(east, [0, 1]), np.kron(north, [0, 1]), color=GREY, lw=0.4, alpha=0.6)
         ax.scatter(east, north, s=12, color=colour(0), lw=0, zorder=3)
-        ax.scatter([0], [0], marker="+", s=80, color=colour(1), zorder=4)
+        ax.axhline(0, color=colour(1), lw=0.8, zorder=4)
+        ax.axvline(0, color=colour(1), lw=0.8, zorder=4)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         ax.set(xlabel="East of release (km)", ylabel="North of release (km)")
         ax.set_title(title, fontsize="medium")
@@ -105,5 +106,5 @@ def zones(result: Movement) -> "Figure":
     ax.set_xticks(range(len(names)), names, rotation=90 if max(map(len, names)) > 4 else 0)
     ax.set_yticks(range(len(table)), [plain(name) for name in table.index])
     ax.set(xlabel="Recapture zone", ylabel="Release zone")
-    figure.colorbar(image, label="Share of the release zone's recaptures (%)")
+    figure.colorbar(image, label="Share of the row (%)")
     return figure

@@ -1,0 +1,66 @@
+"""Lozano-Alvarez, Briones-Fourzan and Phillips (1991): spiny lobsters of Bahia de la Ascension.
+
+The paper prints its estimates but not its records, so the samples here are simulated to resemble
+its results. The figures are written into the current folder.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import lobstergrowth as lg
+
+# Each result prints its own warnings.
+warnings.simplefilter("ignore", lg.GrowthWarning)
+
+# ---- The population: tail weight, depletion, sizes among zones and movement ----
+
+rng = np.random.default_rng(1991)
+
+print("\nTail weights simulated from the paper's TW = 0.00203 CL^2.5503")
+size = rng.uniform(44.7, 137.9, 98)
+tails = lg.length_weight(size, 0.00203 * size**2.5503 * rng.lognormal(-(0.1**2) / 2, 0.1, 98))
+print(tails)
+print(f"At the legal size of 74 mm, a tail weighs {tails.weight(74):.0f} g.")
+
+print("\nA simulated season of 42.5 t of tails, which opens with a peak in July")
+months = ["Jul", "Aug", "Sep", "Oct", "Nov", "Dec", "Jan", "Feb"]
+kilograms = pd.Series([13500, 6900, 5600, 4700, 3900, 3200, 2600, 2100], index=months)
+boat_days = pd.Series([520, 760, 700, 650, 560, 520, 440, 390], index=months)
+season = lg.leslie(kilograms, boat_days)
+print(season)
+print("\nFrom August, so that the stock is the one left after July")
+print(lg.leslie(kilograms["Aug":], boat_days["Aug":]))
+lg.plot.leslie(season, catch_unit="kg").savefig("lozano_alvarez_leslie.png")
+
+print("\nTable 1a: sizes simulated from the 1985 zone means; the SD and the numbers are made up")
+zone_means = {"I": 78.73, "II": 62.34, "III": 60.89, "IV": 60.14, "V": 70.63, "VI": 67.63}
+zone = pd.Series(np.repeat(list(zone_means), [100, 400, 400, 400, 100, 200]))
+sex = rng.choice(["male", "female"], len(zone), p=[1.14 / 2.14, 1 / 2.14])
+composition = lg.size_composition(rng.normal(zone.map(zone_means), 13), by=zone, sex=sex)
+print(composition)
+lg.plot.size_composition(composition).savefig("lozano_alvarez_zones.png")
+
+print("\nThe paper's numbers of releases and returns, on simulated tracks that tend to the reef")
+year = np.repeat([1985, 1986], [849, 407])
+release = rng.uniform([19.55, -87.62], [19.78, -87.46], (len(year), 2))
+recapture = release + rng.normal([-0.01, 0.03], 0.035, release.shape)
+shores, belts = [-180, -87.55, -87.47, 0], ["inner bay", "outer bay", "reef"]
+recaptures = pd.DataFrame(
+    {
+        "year": year,
+        "release_latitude": release[:, 0],
+        "release_longitude": release[:, 1],
+        "recapture_latitude": recapture[:, 0],
+        "recapture_longitude": recapture[:, 1],
+        "release_zone": pd.cut(release[:, 1], shores, labels=belts),
+        "recapture_zone": pd.cut(recapture[:, 1], shores, labels=belts),
+        "days": rng.integers(60, 180, len(year)),
+    }
+)
+moves = lg.movement(recaptures, by="year", released={1985: 3470, 1986: 1324})
+print(moves)
+lg.plot.rose(moves).savefig("lozano_alvarez_rose.png")
+lg.plot.displacements(moves).savefig("lozano_alvarez_displacements.png")
+lg.plot.zones(moves).savefig("lozano_alvarez_zone_to_zone.png")
