@@ -24,6 +24,9 @@ from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
 from lobstergrowth.report import plot
+from lobstergrowth.report.gmacs import write_gmacs
+from lobstergrowth.report.saved import load, save
+from lobstergrowth.report.tables import write_csv
 from lobstergrowth.work import show_config
 
 __version__ = "0.1.0"
@@ -42,6 +45,7 @@ __all__ = [
     "fit",
     "length_weight",
     "leslie",
+    "load",
     "mortality",
     "movement",
     "paired_differences",
@@ -50,9 +54,12 @@ __all__ = [
     "read_captures",
     "read_molts",
     "read_tags",
+    "save",
     "show_config",
     "simulate_tags",
     "size_classes",
     "size_composition",
     "transition_matrices",
+    "write_csv",
+    "write_gmacs",
 ]
