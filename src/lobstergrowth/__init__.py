@@ -14,6 +14,7 @@ from lobstergrowth.inference.permutation import permutation_tests
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.double import DoubleRegression
 from lobstergrowth.models.generalized import GeneralizedRegression
+from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
 from lobstergrowth.population.classes import size_classes
 from lobstergrowth.population.composition import size_composition
@@ -21,6 +22,7 @@ from lobstergrowth.population.depletion import leslie
 from lobstergrowth.population.survival import mortality
 from lobstergrowth.population.tracks import movement
 from lobstergrowth.projection.matrices import transition_matrices
+from lobstergrowth.projection.paths import GrowthPaths, growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
 from lobstergrowth.report import plot
@@ -36,13 +38,17 @@ __all__ = [
     "DoubleRegression",
     "Fit",
     "FitError",
+    "GammaProcess",
     "GeneralizedRegression",
+    "GrowthPaths",
     "GrowthWarning",
+    "InverseGaussianProcess",
     "Matrices",
     "Molts",
     "Tags",
     "bootstrap",
     "fit",
+    "growth_paths",
     "length_weight",
     "leslie",
     "load",

@@ -1,5 +1,5 @@
 # A new model adds its kernel to one of these lists.
-kernels = ['problem', 'resample', 'permute']
+kernels = ['problem', 'resample', 'permute', 'histories', 'tank']
 
 # These are compiled again for each vector path, and __init__.py picks among the copies.
 vector_kernels = [

@@ -1,5 +1,6 @@
 """Plots. Each takes a result and returns a matplotlib Figure."""
 
+from lobstergrowth.report.plot.paths import growth_paths, mean_curve
 from lobstergrowth.report.plot.population import (
     length_weight,
     leslie,
@@ -12,8 +13,10 @@ from lobstergrowth.report.plot.tracks import displacements, rose, zones
 
 __all__ = [
     "displacements",
+    "growth_paths",
     "length_weight",
     "leslie",
+    "mean_curve",
     "mortality",
     "probit",
     "rose",

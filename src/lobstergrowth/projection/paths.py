@@ -1,0 +1,222 @@
+"""Stepwise growth paths of any molt model, and the population's mean curve."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lobstergrowth import settings
+from lobstergrowth._core.histories import molt_histories
+from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.inference.fitting import require_fit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array, MoltModel
+from lobstergrowth.projection.census import refusing_absurd
+from lobstergrowth.projection.matrices import _parameter_sets, _sizes_in
+from lobstergrowth.projection.scenarios import Scenario, scenarios
+from lobstergrowth.settings import YEAR
+from lobstergrowth.work import Seed, generator, new_key, progress
+
+STEPS = 120  # between the ages at which the curve is given
+MAX_ANIMALS = 100_000
+
+
+@dataclass(frozen=True)
+class Histories:
+    """Every molt of `animals` simulated animals, in order of animal and age. Ages are in days."""
+
+    start_size: float
+    animals: int
+    animal: NDArray[np.intp]
+    age: Array
+    increment: Array
+
+    def mean_size(self, ages: Array) -> Array:
+        """At each of `ages`, which rise."""
+        gains = np.bincount(np.searchsorted(ages, self.age), self.increment, len(ages) + 1)
+        return self.start_size + gains[:-1].cumsum() / self.animals
+
+    def sizes(self, ages: Array) -> Array:
+        """Each animal's size (a row) at each of `ages`, which rise."""
+        gains = np.zeros((self.animals, len(ages) + 1))
+        np.add.at(gains, (self.animal, np.searchsorted(ages, self.age)), self.increment)
+        return self.start_size + gains[:, :-1].cumsum(axis=1)
+
+
+def follow(
+    model: MoltModel,
+    values: Array,
+    scenario: Scenario,
+    start_size: float,
+    days: float,
+    animals: int,
+    key: int,
+) -> Histories:
+    """Follow animals that have just molted to `start_size`, each on a random day of the year.
+
+    One key gives the same animals under any `values`, which keeps noise out of their differences.
+    """
+    random = generator(key)
+    start = np.floor(random.uniform(0, YEAR, animals))
+    design = model._design(scenario.animals)[random.integers(len(scenario.animals), size=animals)]
+    with refusing_absurd(model):
+        molts = molt_histories(model._process(), values, key, start_size, start, days, design)
+    return Histories(start_size, animals, *molts)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GrowthPaths(Displayed):
+    """Simulated animals' growth, molt by molt. Made by `growth_paths`.
+
+    Attributes
+    ----------
+    paths : DataFrame
+        A row for each animal's start and for each of its molts: `group`, `animal`, the `years`
+        since the start, and the `size` from then on.
+    curve : DataFrame
+        By group and years: the mean size (`estimate`); its `sd`, `lower` and `upper` from the
+        uncertainty of the fit, or NaN if that is left out; and `animals_lower` and `animals_upper`,
+        between which the same share of the animals lie.
+    level : float
+        Of both bands.
+    title : str
+    checks : Checks
+    """
+
+    paths: pd.DataFrame
+    curve: pd.DataFrame
+    level: float
+    title: str
+    checks: Checks
+
+    def _blocks(self) -> Iterable[Block]:
+        yield f"Growth paths: {self.title}"
+        yield f"Mean size (mm) by years since the start, with {100 * self.level:g}% bands"
+        shown = self.curve.index.unique("years")[:: STEPS // 10]
+        yield self.curve[self.curve.index.isin(shown, level="years")].dropna(axis=1, how="all")
+        yield from verdict(self.checks)
+
+
+def growth_paths(
+    fit: Fit,
+    *,
+    start_size: float | None = None,
+    years: float = 10.0,
+    animals: int = 1_000,
+    uncertainty: bool = True,
+    simulations: int = 100,
+    level: float = 0.95,
+    at: Mapping[str, object] | None = None,
+    rng: Seed = None,
+) -> GrowthPaths:
+    """Simulate animals molt by molt, and average them into the population's growth curve.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of a model in which animals molt.
+    start_size : float, optional
+        The size in mm to which every animal has just molted, on a random day of the year. By
+        default the smallest in the data.
+    years : float
+        How long to follow them.
+    animals : int
+        In each group.
+    uncertainty : bool
+        Repeat the simulation with `simulations` parameter sets, for a band around the mean:
+        bootstrap replicates, or else draws from the covariance.
+    simulations : int
+    level : float
+        Of the band around the mean, and of the band that holds the animals.
+    at : dict, optional
+        Values of covariates. The others follow the data.
+    rng : int or Generator, optional
+
+    Returns
+    -------
+    GrowthPaths
+    """
+    model = require_fit(fit).model
+    if not isinstance(model, MoltModel):
+        raise FitError(f"{model.title} has no molts, and so no steps. Use `size_at_age`.")
+    kinds = scenarios(fit, at)
+    size = _start_size(fit, kinds, start_size)
+    years = settings.number("years", years, highest=200, above=0)
+    animals = settings.whole("animals", animals, 1, MAX_ANIMALS)
+    simulations = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)
+    tail = (1 - settings.number("level", level, highest=1, above=0)) / 2
+    random, ages = generator(rng), np.linspace(0, years, STEPS + 1)
+    keys = [new_key(random) for _ in kinds]
+    thetas, origin = _parameter_sets(fit, uncertainty, simulations, random)
+    thetas = thetas if uncertainty and origin.passed else thetas[:0]
+
+    days, paths, curves = ages * YEAR, {}, {}
+    for kind, key in zip(kinds, keys, strict=True):
+        herd = kind, size, days[-1], animals, key
+        histories = follow(model, fit._values()[kind.group], *herd)
+        means = np.full((max(len(thetas), 2), len(days)), np.nan)
+        with progress(f"Simulating: {model.title}, {kind.name}", len(thetas)) as show:
+            for run, values in enumerate(thetas[:, kind.group]):
+                means[run] = follow(model, values, *herd).mean_size(days)
+                show(run + 1)
+        paths[kind.name] = _steps(histories)
+        curves[kind.name] = _curve(histories, ages, means, tail)
+
+    studied = [] if fit.data is None else kinds
+    doubts = [origin, *(_reach(kind, size, curves[kind.name]) for kind in studied)]
+    warn_failed(doubts)
+    return GrowthPaths(
+        paths=pd.concat(paths, names=["group"]).reset_index("group").reset_index(drop=True),
+        curve=pd.concat(curves, names=["group"]),
+        level=level,
+        title=f"{model.title}, {animals:,} animals from {size:g} mm",
+        checks=Checks((*fit.checks.failed, *doubts)),
+    )
+
+
+def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:
+    if size is not None:
+        return settings.number("start_size", size, 0, 1e6)
+    if fit.data is None:
+        raise DataError(f"Give start_size, in mm: the sizes of {fit.source} are not public.")
+    return min(float(_sizes_in(kind.animals, at_release=True)[0]) for kind in kinds)
+
+
+def _steps(histories: Histories) -> pd.DataFrame:
+    starts = {"animal": np.arange(histories.animals), "years": 0.0, "size": histories.start_size}
+    molts = {"animal": histories.animal, "years": histories.age / YEAR, "size": histories.increment}
+    steps = pd.concat(map(pd.DataFrame, (starts, molts)), ignore_index=True)
+    steps = steps.sort_values("animal", kind="stable")
+    return steps.assign(size=steps.groupby("animal")["size"].cumsum())
+
+
+def _curve(histories: Histories, years: Array, means: Array, tail: float) -> pd.DataFrame:
+    sizes = histories.sizes(years * YEAR)
+    lower, upper = np.quantile(means, [tail, 1 - tail], axis=0)
+    smallest, largest = np.quantile(sizes, [tail, 1 - tail], axis=0)
+    columns = {
+        "estimate": sizes.mean(axis=0),
+        "sd": (means - means[0]).std(axis=0, ddof=1),
+        "lower": lower,
+        "upper": upper,
+        "animals_lower": smallest,
+        "animals_upper": largest,
+    }
+    return pd.DataFrame(columns, pd.Index(years, name="years"))
+
+
+def _reach(kind: Scenario, start_size: float, curve: pd.DataFrame) -> Check:
+    """Whether the mean curve stays within the sizes that the fit has seen, give or take 5%."""
+    low, high = _sizes_in(kind.animals)[[0, -1]]
+    end, slack = curve["estimate"].iloc[-1], 0.05 * (high - low)
+    inside = bool(start_size >= low - slack and end <= high + slack)
+    message = (
+        f"The mean curve runs from {start_size:.4g} to {end:.4g} mm, and the sizes studied from "
+        f"{low:.4g} to {high:.4g} mm."
+    )
+    return Check(
+        "sizes", inside, message + ("" if inside else " The rest is extrapolated."), kind.name
+    )
