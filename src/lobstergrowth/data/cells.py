@@ -6,15 +6,13 @@ text or parsing a date, is then done once for each distinct cell and spread over
 
 import re
 import unicodedata
-from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 import pandas as pd
-
-from lobstergrowth.data import limits
 
 Cell = str | float  # An empty cell is "".
 
@@ -35,9 +33,11 @@ def is_missing(cell: Cell) -> bool:
     return text in _MISSING or (text[0] == "#" and bool(_SPREADSHEET_ERROR.fullmatch(text)))
 
 
-def has_figures(cell: Cell) -> bool:
-    """Whether a cell starts as a number or a date does. Records have such cells; headers few."""
-    return not isinstance(cell, str) or cell.lstrip("+-.")[:1].isdigit()
+def have_figures(cells: Sequence[Cell]) -> np.ndarray:
+    """Which cells start as a number or a date does. Records have such cells, and headers few."""
+    starts = np.array(cells, dtype=object).astype("U2").view(np.uint32).reshape(-1, 2)
+    digits = (starts >= ord("0")) & (starts <= ord("9"))
+    return digits[:, 0] | (digits[:, 1] & np.isin(starts[:, 0], [*map(ord, "+-.")]))
 
 
 def as_text(cell: Cell) -> str:
@@ -57,9 +57,9 @@ def listed(items: Sequence[Any], most: int = 6) -> str:
     return ", ".join(map(str, items[:most])) + rest
 
 
-def counted(count: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
     """Such as "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _tidy(cell: Cell) -> Cell:
@@ -70,20 +70,27 @@ def _tidy(cell: Cell) -> Cell:
     return cell.strip()
 
 
-class _Codes(dict[Cell, int]):
-    """Gives each distinct tidied cell the next code. The empty cell is 0."""
+def joined(cells: Sequence[Any]) -> str:
+    """Cells as one text with a NUL around each, to search them at once. "" unless all are text."""
+    try:
+        return "\0" + "\0".join(cells) + "\0"
+    except TypeError:
+        return ""
 
-    def __init__(self) -> None:
-        super().__init__({"": 0})
-        self.cells: list[Cell] = [""]
 
-    def __missing__(self, cell: Cell) -> int:
-        tidy = _tidy(cell)
-        if tidy not in self:
-            self[tidy] = len(self.cells)
-            self.cells.append(tidy)
-        code = self[cell] = self[tidy]
-        return code
+def matching(cells: Sequence[Cell], pattern: str) -> list[int]:
+    """The positions of the text cells that match a pattern, which must not capture or match NUL."""
+    text = joined(cells) or joined([cell for cell in cells if isinstance(cell, str)])
+    found = set(re.findall(f"\0({pattern})(?=\0)", text))
+    return list(compress(count(), map(found.__contains__, cells))) if found else []
+
+
+def tidied(cells: list[Cell]) -> list[Cell]:
+    """Cells without spaces around them, invisible characters or loose accents."""
+    text = joined(cells).replace("\0", "|", len(cells) + 1)
+    if text and text.isascii() and text.isprintable() and "| " not in text and " |" not in text:
+        return cells
+    return [_tidy(cell) for cell in cells]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +123,7 @@ class Column:
         codes, used = pd.factorize(self.codes[positions])
         return replace(
             self,
-            cells=[self.cells[code] for code in used.tolist()],
+            cells=list(map(self.cells.__getitem__, used.tolist())),
             codes=codes,
             rows=self.rows[positions],
             series=None if self.series is None else self.series.iloc[positions],
@@ -130,7 +137,7 @@ def series_column(header: str, series: pd.Series, rows: np.ndarray) -> Column:
         values, unit = series / pd.Timedelta(days=1), "days"
     elif series.dtype.kind == "M":
         values = series.dt.tz_localize(None).dt.floor("D")
-    elif series.dtype == object:  # It may hold anything, even lists.
+    elif series.dtype == object and pd.api.types.infer_dtype(series) != "string":  # Even lists.
         values = series.map(_object_cell, na_action="ignore")
     codes, distinct = pd.factorize(values)
     cells: list[Cell]
@@ -141,7 +148,8 @@ def series_column(header: str, series: pd.Series, rows: np.ndarray) -> Column:
     elif distinct.dtype.kind in "iuf":
         cells = distinct.tolist()
     else:
-        cells = [_tidy(_object_cell(value)) for value in distinct.tolist()]
+        cells = distinct.tolist()
+        cells = tidied(cells if set(map(type, cells)) == {str} else [*map(_object_cell, cells)])
     if (codes < 0).any():
         codes = np.where(codes < 0, len(cells), codes)
         cells.append("")
@@ -150,43 +158,3 @@ def series_column(header: str, series: pd.Series, rows: np.ndarray) -> Column:
 
 def _object_cell(value: object) -> Cell:
     return float(value) if isinstance(value, float) else str(value)
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """The rows of a file or sheet that are not empty, before any is known to be the header."""
-
-    cells: list[Cell]
-    codes: np.ndarray  # Rows by columns.
-    rows: np.ndarray
-    widths: np.ndarray  # How many cells each row was written with.
-    separator: str | None  # None in a workbook.
-
-    def texts(self, position: int) -> list[str]:
-        """The cells of one row."""
-        codes = self.codes[position, : self.widths[position]]
-        return [as_text(self.cells[code]) for code in codes.tolist()]
-
-
-def make_grid(rows: Iterable[tuple[int, Sequence[Cell]]], separator: str | None) -> Grid:
-    """Gather numbered rows of cells."""
-    known = _Codes()
-    code_of = known.__getitem__
-    flat, numbers, lengths = array("i"), array("q"), array("q")
-    for number, cells in rows:
-        if len(cells) > limits.COLUMNS:  # Spreadsheets may pad every row with empty cells.
-            last = max((i for i, cell in enumerate(cells) if cell != ""), default=0)
-            limits.check(last + 1, limits.COLUMNS, f"columns in row {number}")
-            cells = cells[: limits.COLUMNS]
-        flat.extend(map(code_of, cells))
-        numbers.append(number)
-        lengths.append(len(cells))
-        if len(flat) > limits.CELLS:
-            limits.check(len(flat), limits.CELLS, "cells or more")
-    widths = np.array(lengths)
-    width = int(widths.max(initial=0))
-    limits.check_shape(len(widths), width)
-    codes = np.zeros((len(widths), width), dtype=np.int32)
-    codes[np.arange(width) < widths[:, None]] = flat
-    filled = codes.any(axis=1)
-    return Grid(known.cells, codes[filled], np.array(numbers)[filled], widths[filled], separator)

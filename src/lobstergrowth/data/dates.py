@@ -7,10 +7,11 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from lobstergrowth.data.cells import Cell, Column, as_text, quoted
+from lobstergrowth.data.cells import Cell, Column, as_text, matching, quoted
 from lobstergrowth.data.headers import words
 from lobstergrowth.data.numerals import to_number
 from lobstergrowth.data.options import DATE_ORDERS, hint
@@ -35,6 +36,7 @@ _CLOCK = re.compile(
     r"(?i)[T ,:]\s?\d\d?:\d\d(:\d\d([.,]\d+)?)?\s?([ap]\.?\s?m\.?)?"
     r"\s?(Z|UTC|GMT)?([+-][\d:]{2,5})?$"
 )
+_STRICT_ISO = "(?:19|20)[0-9]{2}-[0-9]{2}-[0-9]{2}"
 _ISO = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
 _THREE_NUMBERS = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+(\d\d|\d{4})")
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -58,8 +60,10 @@ def _day(year: int, month: int, day: int) -> float:
     return count if 1800 <= year <= 2200 else math.nan
 
 
-def _ordered(numbers: Unordered, order: str) -> float:
-    return _day(*(numbers[order.index(part)] for part in "ymd"))
+def _ordered(date: float | Unordered, order: str) -> float:
+    if not isinstance(date, tuple):
+        return float(date)
+    return float(_day(date[order.index("y")], date[order.index("m")], date[order.index("d")]))
 
 
 def _parse(cell: Cell, year_first: bool) -> float | Unordered:
@@ -86,6 +90,15 @@ def _parse(cell: Cell, year_first: bool) -> float | Unordered:
         return math.nan
     day, year = numbers[::-1] if year_first or len(numbers[0]) == 4 else numbers
     return _day(int(year), months[0], int(day)) if len(year) in (2, 4) else math.nan
+
+
+def _iso_dates(cells: list[Cell]) -> np.ndarray:
+    """The dates that are written as 2001-03-25, all at once. NaN for the other cells."""
+    days = np.full(len(cells), np.nan)
+    found = matching(cells, _STRICT_ISO)
+    with suppress(ValueError):  # One is not in the calendar, so take them singly.
+        days[found] = np.array([cells[i] for i in found], dtype="datetime64[D]").astype(np.int64)
+    return days
 
 
 def to_month(cell: Cell) -> float:
@@ -124,25 +137,22 @@ class _Dates:
     def __init__(self, column: Column, order: str | None) -> None:
         self.column = column
         order = order or _stated_order(column.label)
-        parsed = [_parse(cell, order == "ymd") for cell in column.cells]
-        self.unordered = np.array([isinstance(date, tuple) for date in parsed])
-        self.under = {
-            each: np.array(
-                [_ordered(d, each) if isinstance(d, tuple) else d for d in parsed], float
-            )
-            for each in DATE_ORDERS
-        }
+        plain = _iso_dates(column.cells)
+        rest = np.flatnonzero(np.isnan(plain))
+        parsed = [_parse(column.cells[code], order == "ymd") for code in rest.tolist()]
+        self.unordered = np.zeros(len(plain), dtype=bool)
+        self.unordered[rest] = [isinstance(date, tuple) for date in parsed]
+        self.under = {each: plain.copy() for each in DATE_ORDERS}
+        for each, days in self.under.items():
+            days[rest] = [_ordered(date, each) for date in parsed]
         self.orders = [order] if order and self.unordered.any() else self._possible_orders()
 
     def _possible_orders(self) -> list[str]:
         valid = {order: ~np.isnan(days) for order, days in self.under.items()}
         readable = valid["dmy"] | valid["mdy"]
-        orders = [order for order in ("dmy", "mdy") if valid[order][readable].all()]
-        texts = [as_text(self.column.cells[code]) for code in np.flatnonzero(self.unordered)]
-        # Two-digit years seldom come first: only with hyphens, or where nothing else fits.
-        better = (valid["ymd"] & ~readable).sum() > len(texts) / 20
-        if valid["ymd"][readable].all() and (better or all("-" in text for text in texts)):
-            return ["ymd"] if better else [*orders, "ymd"]
+        orders = [order for order in DATE_ORDERS if valid[order][readable].all()]
+        if "ymd" in orders and (valid["ymd"] & ~readable).sum() > self.unordered.sum() / 20:
+            return ["ymd"]
         if not orders:
             raise DataError(
                 f"{self.column.place(int(np.argmax(readable & ~valid['mdy'])))} has the day first, "
@@ -159,12 +169,18 @@ class _Dates:
         first, *others = [order for order in self.orders if order in orders] or self.orders
         for other in others:
             differ = np.abs(self.under[first] - self.under[other]) > 0
-            if differ.any():
-                raise DataError(
-                    f"{self.column.place(int(differ.argmax()))} could be {_ORDER_NAMES[first]} or "
-                    f"{_ORDER_NAMES[other]}, and no other date settles it. Say which, with "
-                    f"{hint('date_order', first)} or {hint('date_order', other)}."
-                )
+            if not differ.any():
+                continue
+            code = int(differ.argmax())
+            doubt = (
+                f"{self.column.place(code)} could be {_ORDER_NAMES[first]} or "
+                f"{_ORDER_NAMES[other]}, and no other date settles it. Say which, with "
+                f"{hint('date_order', first)} or {hint('date_order', other)}."
+            )
+            # A two-digit year seldom comes first, unless hyphens follow it.
+            if other != "ymd" or "-" in as_text(self.column.cells[code]):
+                raise DataError(doubt)
+            table.doubts.append(f"{doubt} It is taken as {_ORDER_NAMES[first]}.")
         header, days = quoted(self.column.header), self.under[first]
         if self.unordered.any():
             table.notes.append(f"Dates in {header} are {_ORDER_NAMES[first]}.")

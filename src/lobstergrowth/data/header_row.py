@@ -6,13 +6,12 @@ from itertools import accumulate, zip_longest
 
 import numpy as np
 
-from lobstergrowth.data.cells import Grid, has_figures
+from lobstergrowth.data.cells import have_figures
+from lobstergrowth.data.grid import Grid
 from lobstergrowth.data.headers import words
 from lobstergrowth.data.options import DAYS, MILLIMETRES, NAMES_HINT
-from lobstergrowth.data.text import Score
+from lobstergrowth.data.text import Score, top_rows
 from lobstergrowth.errors import DataError
-
-SEARCHED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def given_header(grid: Grid, names: Sequence[str], figures: np.ndarray) -> Heade
 
 def find_header(grid: Grid, score: Score, figures: np.ndarray) -> Header:
     """The row that names the most columns. `figures` counts each row's numbers and dates."""
-    rows = [grid.texts(i) for i in range(min(len(grid.rows), SEARCHED_ROWS))]
+    rows = top_rows(map(grid.texts, range(len(grid.rows))))
     filled = np.count_nonzero(grid.codes, axis=1)
     usual = commonest(filled[figures > 1])
     grouped = [
@@ -88,13 +87,14 @@ def _with_groups(row: list[str], above: list[str], score: Score) -> list[str]:
 
 def _are_units(row: list[str]) -> bool:
     units = [cell for cell in row if _is_unit(cell)]
-    return bool(units) and not any(has_figures(cell) for cell in row if cell not in units)
+    return bool(units) and not have_figures([cell for cell in row if cell not in units]).any()
 
 
 def _is_unit(cell: str) -> bool:
     found = words(cell)
-    if len(found) == 1 and len(found[0]) == 1:
-        return cell.strip("()[]") in ("d", "y")  # Not the "M" or "H" of an animal's sex.
+    if cell[:1] + cell[-1:] in ("()", "[]") or cell in ("d", "y"):
+        return True
+    # Single letters are more often an animal's sex than metres or hours.
     return len(found) < 4 and any(len(w) > 1 and (w in MILLIMETRES or w in DAYS) for w in found)
 
 

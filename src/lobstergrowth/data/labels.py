@@ -8,9 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.cells import Cell, Column, as_text, counted, is_missing, listed, quoted
+from lobstergrowth.data.cells import (
+    Cell,
+    Column,
+    as_text,
+    counted,
+    is_missing,
+    joined,
+    listed,
+    matching,
+    quoted,
+)
 from lobstergrowth.data.headers import words
-from lobstergrowth.data.numerals import MISSING_CODES, to_number
+from lobstergrowth.data.numerals import MISSING_CODES, to_number, to_numbers
 from lobstergrowth.data.options import sex_hint
 from lobstergrowth.data.table import Table
 from lobstergrowth.errors import DataError
@@ -25,7 +35,9 @@ _NO_TAG = re.compile(
     f"{_UNKNOWN}|no|notag|untagged|lost|taglost|losttag|unreadable|illegible|"
     "sn|sinmarca|sinnumero|ninguna?|perdida"
 )
+_ODD_TAG = r"[^\d\0]*+|[-=#][^\0]*+|[^+\0]*+\+[^\0]*+"  # Any other is a tag as it stands.
 _ROUNDED_TAG = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")
+_PADDED = r"0\d\d+"  # Such as 007 is a label and not a number.
 # Covariates in which -1 is a value like any other.
 _SIGNED = re.compile(r"temp|sst|anom|^lat|^lon|inc|growth|diff|change|^dl$")
 
@@ -71,10 +83,7 @@ def read_sex(column: Column, given: Mapping[Any, str | None], table: Table) -> n
     return np.array([labels.get(code, np.nan) for code in codes], dtype=object)[column.codes]
 
 
-def _tag(cell: Cell) -> str | float:
-    text = as_text(cell)
-    if text.isdigit():
-        return math.nan if isinstance(cell, float) and cell >= 1e15 else text
+def _tag(text: str) -> str | float:
     if text.startswith('="') and text.endswith('"'):  # How exports protect leading zeros.
         text = text[2:-1]
     spelled = re.sub(r"[\W_]", "", text.lower())
@@ -85,14 +94,19 @@ def _tag(cell: Cell) -> str | float:
 
 def read_ids(column: Column, table: Table) -> np.ndarray:
     """Tag numbers as written, and NaN for whatever could join two animals into one."""
-    for code, cell in enumerate(column.cells):
-        if _ROUNDED_TAG.fullmatch(cell) if isinstance(cell, str) else float(cell) >= 1e15:
-            table.doubts.append(
-                f"A spreadsheet may have rounded long tag numbers such as {column.place(code)}. "
-                "Those that it stored as decimals count as missing. Store them as text."
-            )
-            break
-    return column.each(_tag)
+    texts: list[Any] = column.cells
+    if not joined(texts):
+        # A spreadsheet keeps 15 digits of a number.
+        texts = [f"{c:e}" if type(c) is float and c >= 1e15 else as_text(c) for c in texts]
+    tags = np.array(texts, dtype=object)
+    odd = matching(texts, _ODD_TAG)
+    tags[odd] = np.array([_tag(texts[code]) for code in odd], dtype=object)
+    if rounded := [code for code in odd if _ROUNDED_TAG.fullmatch(texts[code])]:
+        table.doubts.append(
+            f"A spreadsheet has rounded long tag numbers such as {column.place(rounded[0])}, "
+            "so they count as missing. Store them as text."
+        )
+    return tags[column.codes]
 
 
 def read_covariate(column: Column, numbers: Callable[[Column], np.ndarray], table: Table) -> Any:
@@ -104,10 +118,9 @@ def read_covariate(column: Column, numbers: Callable[[Column], np.ndarray], tabl
         values = series.to_numpy(float, na_value=np.nan)
         coded = _coded(values, column.header, table)
         return np.where(coded, np.nan, values) if coded.any() else series.array
-    present = [cell for cell in column.cells if not is_missing(cell)]
-    if present == column.cells and {str(cell).lower() for cell in present} <= {"true", "false"}:
+    if len(column.cells) < 3 and {str(cell).lower() for cell in column.cells} <= {"true", "false"}:
         return column.each(lambda cell: str(cell).lower() == "true", bool)
-    if _are_numbers(present, column, table):
+    if _are_numbers(column, table):
         try:
             values = numbers(column)
         except DataError as error:
@@ -124,19 +137,12 @@ def _text(cell: Cell) -> str | float:
     return math.nan if is_missing(text) or text in ("-1", "-999", "-9999") else text
 
 
-def _are_numbers(cells: list[Cell], column: Column, table: Table) -> bool:
-    others = [
-        cell
-        for cell in cells
-        if not (isinstance(cell, str) and cell.isdecimal() and len(cell) < 16)
-        and math.isnan(to_number(cell))
-    ]
-    if 0 < len(others) < len(cells) / 2:
-        place = column.place(column.cells.index(others[0]))
-        table.notes.append(f"{place} is not a number, so its column is text.")
-    # Such as 007 is a label.
-    padded = any(isinstance(c, str) and c[0] == "0" and len(c) > 2 and c.isdigit() for c in cells)
-    return not others and not padded
+def _are_numbers(column: Column, table: Table) -> bool:
+    unread = np.flatnonzero(np.isnan(to_numbers(column.cells))).tolist()
+    others = [code for code in unread if not is_missing(column.cells[code])]
+    if 0 < len(others) < len(column.cells) - len(unread):
+        table.notes.append(f"{column.place(others[0])} is not a number, so its column is text.")
+    return not others and not matching(column.cells, _PADDED)
 
 
 def _coded(values: np.ndarray, header: str, table: Table) -> np.ndarray:

@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from lobstergrowth.data.cells import Cell, Column
+from lobstergrowth.data.cells import Cell, Column, joined, matching
 from lobstergrowth.data.options import hint
 from lobstergrowth.errors import DataError
 
 MISSING_CODES = (-1, -9, -99, -999, -9999, -99999, -99.9, -999.9)
 
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
+_ALL_PLAIN = re.compile(r"[-+0-9.eE\0]*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 can be read in two ways.
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 # The minus sign and en dash, full-width marks, and the spaces and apostrophes that group digits.
@@ -34,16 +36,25 @@ def to_number(cell: Cell) -> float:
     return float(cell) if abs(cell) < _LARGEST else math.nan
 
 
-def decimal_marks(cells: Iterable[Cell]) -> set[str]:
+def to_numbers(cells: list[Cell]) -> np.ndarray:
+    """The same for many cells, and at once if all are plain."""
+    text = joined(cells)
+    if _ALL_PLAIN.fullmatch(text) if text else str not in map(type, filter(None, cells)):
+        with suppress(ValueError):
+            written = np.array(cells, dtype=object)
+            values = np.where(written == "", np.nan, written).astype(float)
+            return np.where(np.abs(values) < _LARGEST, values, np.nan)
+    return np.array([to_number(cell) for cell in cells], dtype=float)
+
+
+def decimal_marks(cells: Sequence[Cell]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only."""
     marks: set[str] = set()
-    for cell in cells:
-        if isinstance(cell, str):
-            mark = "." if cell.rfind(".") > cell.rfind(",") else ","
-            if mark in marks or cell.count(mark) != 1 or _EITHER.fullmatch(cell):
-                continue
-            if not math.isnan(to_number(cell)):
-                marks.add(mark)
+    for mark, other in [".,", ",."]:
+        ending = (c for c in cells if isinstance(c, str) and mark in c and c.count(mark) == 1)
+        ending = (c for c in ending if c.rfind(mark) > c.rfind(other) and not _EITHER.fullmatch(c))
+        if any(not math.isnan(to_number(cell)) for cell in ending):
+            marks.add(mark)
     return marks
 
 
@@ -63,12 +74,8 @@ def read_numbers(
     Such as "1,234" is settled by `decimal`, or else by the column's other cells, or else by the
     decimal marks that are used `elsewhere` in the table.
     """
-    values = np.array([to_number(cell) for cell in column.cells], dtype=float)
-    either = {
-        code: cell
-        for code, cell in enumerate(column.cells)
-        if isinstance(cell, str) and cell[-4:-3] in (".", ",") and _EITHER.fullmatch(cell)
-    }
+    values = to_numbers(column.cells)
+    either = {code: str(column.cells[code]) for code in matching(column.cells, _EITHER.pattern)}
     if either:
         marks = {decimal} if decimal else decimal_marks(column.cells) or elsewhere()
         if len(marks) != 1:

@@ -43,12 +43,13 @@ def flag_repeats(reading: Reading, frame: pd.DataFrame) -> None:
     def among_all(mask: np.ndarray) -> np.ndarray:
         return np.isin(np.arange(len(reading.kept)), kept[mask])
 
-    hashes = _hashes(frame)
-    copies = hashes.duplicated().to_numpy()
+    alike = frame.iloc[:, :3].duplicated(keep=False).to_numpy()  # Few, so compare only these.
+    hashes, copies = _hashes(frame[alike]), alike.copy()
+    copies[alike] = hashes.duplicated()
     if copies.any():
         tagged = frame["id"].notna().to_numpy() if "id" in frame else np.zeros(len(frame), bool)
         first = np.zeros(len(reading.kept), dtype=np.int64)
-        first[kept] = frame.index.to_series().groupby(hashes).transform("first")
+        first[kept[alike]] = hashes.index.to_series().groupby(hashes).transform("first")
         reading.flag(among_all(copies & tagged), lambda i: f"duplicate row: same as row {first[i]}")
         # Different animals often have the same sizes and days.
         reason = "duplicate row, unless it is another animal"

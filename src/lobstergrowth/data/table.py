@@ -15,13 +15,14 @@ import pandas as pd
 from lobstergrowth.data import limits, workbook
 from lobstergrowth.data.cells import (
     Column,
-    Grid,
     as_text,
-    has_figures,
+    have_figures,
     is_missing,
     listed,
+    matching,
     series_column,
 )
+from lobstergrowth.data.grid import Grid
 from lobstergrowth.data.header_row import Header, commonest, find_header, given_header, same_header
 from lobstergrowth.data.options import NAMES_HINT, Options
 from lobstergrowth.data.text import Score, read_text
@@ -29,10 +30,12 @@ from lobstergrowth.errors import DataError
 
 Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
-_SUMMARY = re.compile(
-    r"(?i)((grand |sub-?)?total(s|es)?|sum|suma|mean|median|average|promedio)(:| .*)?"
+_COMMENT = r"#[^\0]*"
+_SUMMARY = (
+    r"(?i:(?:grand |sub-?)?total(?:s|es)?|sum|suma|mean|median|average|promedio)(?:[: ][^\0]*)?"
 )
-_MORE_SUMMARY = re.compile(r"(?i)(min|max)(imum)?:?|s\.?[de]\.?:?|st\.? ?dev:?|count:?|n:?")
+_MORE_SUMMARY = r"(?i:(?:min|max)(?:imum)?|s\.?[de]\.?|st\.? ?dev|count|n):?"
+_ROW_NUMBER = "0|[1-9][0-9]{0,8}"
 
 
 @dataclass
@@ -76,7 +79,7 @@ def read_table(source: Source, options: Options, score: Score) -> Table:
         grid = read_text(raw, options.encoding, score, table.notes)
     if not len(grid.rows):
         raise DataError("It is empty.")
-    figures = np.array([has_figures(cell) for cell in grid.cells])[grid.codes].sum(axis=1)
+    figures = have_figures(grid.cells)[grid.codes].sum(axis=1)
     if options.names is None:
         header = find_header(grid, score, figures)
         _check_one_header(grid, header, score, figures)
@@ -147,15 +150,16 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     filled = np.count_nonzero(grid.codes, axis=1)
     position = np.arange(len(filled))
     body = position >= header.end
-    firsts, distinct = pd.factorize(grid.codes[position, (grid.codes != 0).argmax(axis=1)])
-    labels = [cell if isinstance(cell := grid.cells[code], str) else "" for code in distinct]
-
-    commented = np.array([text[:1] == "#" and not is_missing(text) for text in labels])[firsts]
+    firsts = grid.codes[position, (grid.codes != 0).argmax(axis=1)]
+    commented = _starting(grid, firsts, _COMMENT)
     if commented[body & (figures > 1)].all():  # Tags written as #123.
         commented &= figures < 2
-    summary = np.array([bool(_SUMMARY.fullmatch(text)) for text in labels])[firsts] & body
+    summary = _starting(grid, firsts, _SUMMARY) & body
     if summary.any():
-        more = np.array([bool(_MORE_SUMMARY.fullmatch(text)) for text in labels])[firsts]
+        # A label that starts many full rows is a value, such as SUM for summer.
+        summary &= (np.bincount(firsts)[firsts] == 1) | (filled < commonest(filled[body]))
+    if summary.any():
+        more = _starting(grid, firsts, _MORE_SUMMARY)
         summary |= more & (position > np.flatnonzero(body & ~more & ~summary).max(initial=0))
     header_rows = grid.codes[header.start : header.end, None]
     repeated = (grid.codes == header_rows).all(axis=2).any(axis=0)
@@ -185,9 +189,17 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     return records
 
 
+def _starting(grid: Grid, firsts: np.ndarray, pattern: str) -> np.ndarray:
+    """The rows whose first cell, given by its code, is text that matches a pattern."""
+    codes = pd.unique(firsts)
+    cells = list(map(grid.cells.__getitem__, codes.tolist()))
+    return np.isin(firsts, codes[[i for i in matching(cells, pattern) if not is_missing(cells[i])]])
+
+
 def _with_row_names(grid: Grid, header: Header, records: np.ndarray, score: Score) -> Header:
     """R's write.table numbers the rows in a first column, and gives that column no header."""
-    if grid.separator in (" ", "\t") and (grid.widths[records] == len(header.cells) + 1).all():
+    wider = len(header.cells) + 1
+    if grid.separator in (" ", "\t") and np.unique(grid.widths[records]).tolist() == [wider]:
         first = [as_text(grid.cells[code]) for code in grid.codes[records, 0][:1000]]
         counting = first == [str(i + 1) for i in range(len(first))]
         numbered = score([header.cells[0], "id"]) == score(header.cells[:1])  # A column of ids.
@@ -237,9 +249,7 @@ def _add_columns(table: Table, grid: Grid, header: Header, records: np.ndarray) 
 
 def _row_numbers(column: Column) -> np.ndarray | None:
     texts = [as_text(cell) for cell in column.cells]
-    if len(texts) == len(column.codes) and all(
-        re.fullmatch(r"0|[1-9][0-9]{0,8}", t) for t in texts
-    ):
+    if len(matching(texts, _ROW_NUMBER)) == len(column.codes):
         return np.array(texts, dtype=np.int64)[column.codes]
     return None
 

@@ -109,7 +109,9 @@ def _times(reading: Reading) -> dict[str, np.ndarray]:
     between, release_time = None, _release_time(reading)
     if dated:
         between = when["recapture_date"] - when["release_date"]
-    elif reading.has("release_time", "recapture_time"):
+    elif reading.has("release_time", "recapture_time") and (
+        stated is None or reading.found["release_time"].header != "release_time"  # Not the clock.
+    ):
         between, release_time = _between_times(reading)
 
     if between is not None:

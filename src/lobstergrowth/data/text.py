@@ -6,10 +6,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, repeat
+
+import numpy as np
 
 from lobstergrowth.data import limits
-from lobstergrowth.data.cells import Grid, make_grid
+from lobstergrowth.data.grid import BATCH_CELLS, Batch, Grid, batches, make_grid
 from lobstergrowth.data.options import hint
 from lobstergrowth.errors import DataError
 
@@ -43,13 +45,28 @@ _SAMPLE_LINES = 200
 def read_text(raw: bytes, encoding: str | None, score: Score, notes: list[str]) -> Grid:
     """Split a text file with the separator under which its header and rows make most sense."""
     raw, encoding = _to_utf8(raw, encoding)
+    raw = raw.replace(b"\0", b"")  # Fixed-width exports pad with these.
     _check_lines(raw)
     sample = list(islice((line for line in _lines(raw) if line.strip()), _SAMPLE_LINES))
-    separator = max(SEPARATORS, key=lambda separator: _merit(sample, separator, score))
+    present = [separator for separator in SEPARATORS if separator in "".join(sample) + ", "]
+    separator = max(present, key=lambda separator: _merit(sample, separator, score))
     if separator not in _SPACED_CELL:
         limits.check(raw.count(separator.encode()), limits.CELLS, "cells")
     notes.append(f"Text in {encoding}, separated by {SEPARATORS[separator]}.")
-    return make_grid(_rows(_lines(raw), separator), separator)
+    if separator in _SPACED_CELL or b'"' in raw:
+        return make_grid(batches(_rows(_lines(raw), separator)), separator)
+    return make_grid(_unquoted(_lines(raw), separator), separator)
+
+
+def top_rows(rows: Iterable[list[str]]) -> list[list[str]]:
+    """The rows among which to look for the header: as far as the first twenty or so records."""
+    top, records = [], 0
+    for row in islice(rows, _SAMPLE_LINES):
+        top.append(row)
+        records += sum(cell[:1].isdigit() for cell in row) > 1
+        if records == 20:
+            break
+    return top
 
 
 def _to_utf8(raw: bytes, encoding: str | None) -> tuple[bytes, str]:
@@ -101,17 +118,17 @@ def _check_lines(raw: bytes) -> None:
             raise DataError(f"A line is over the limit of {step:,} bytes. Is this file a table?")
 
 
-def _lines(raw: bytes) -> Iterator[str]:
+def _lines(raw: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8-sig")
 
 
 def _merit(sample: list[str], separator: str, score: Score) -> tuple[int, int]:
     """How good the best header is, and how many rows from there on are equally wide."""
     try:
-        rows = [cells for _, cells in _rows(sample, separator, check=False)]
+        rows = top_rows(cells for _, cells in _rows(sample, separator, check=False))
     except DataError:
         return 0, 0
-    scores = [score(cells) for cells in rows] or [0]
+    scores = [score(cells) if len(cells) > 1 else 0 for cells in rows] or [0]
     best = max(scores)
     widths = Counter(len(cells) for cells in rows[scores.index(best) :] if len(cells) > 1)
     even = max(widths.values(), default=0)
@@ -141,6 +158,17 @@ def _rows(
             f'A quotation mark (") on line {number} is not closed, so the rows after it would '
             "be read as one cell. Remove it or close it."
         ) from None
+
+
+def _unquoted(file: io.TextIOWrapper, separator: str) -> Iterator[Batch]:
+    """Text without quotation marks can be split many lines at a time, three times as fast."""
+    number = 1
+    yield [], [], []
+    while lines := file.readlines(4 * BATCH_CELLS):
+        widths = np.fromiter(map(str.count, lines, repeat(separator)), np.int64) + 1
+        cells = "".join(lines).removesuffix("\n").replace("\n", separator).split(separator)
+        yield range(number, number + len(lines)), widths, cells
+        number += len(lines)
 
 
 def _swallows(cells: list[str], separator: str, width: int) -> bool:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from lobstergrowth.data import limits
-from lobstergrowth.data.cells import Grid, listed, make_grid, quoted
-from lobstergrowth.data.header_row import SEARCHED_ROWS
+from lobstergrowth.data.cells import listed, quoted
+from lobstergrowth.data.grid import Grid, batches, make_grid
 from lobstergrowth.data.options import hint
-from lobstergrowth.data.text import Score
+from lobstergrowth.data.text import Score, top_rows
 from lobstergrowth.errors import DataError
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -41,7 +41,7 @@ def read_workbook(raw: bytes, sheet: str | None, score: Score, notes: list[str])
 
 
 def _has_header(grid: Grid, score: Score) -> bool:
-    return any(score(grid.texts(i)) > 1 for i in range(min(len(grid.rows), SEARCHED_ROWS)))
+    return any(score(row) > 1 for row in top_rows(map(grid.texts, range(len(grid.rows)))))
 
 
 def _check_unpacked_size(raw: bytes) -> None:
@@ -89,7 +89,7 @@ def _sheets(output: bytes, wanted: str | None) -> dict[str, Grid]:
         else:
             sheets.append((opening["sheet"], opening["first_row"], []))
     return {
-        name: make_grid(enumerate(map(json.loads, lines), first), None)
+        name: make_grid(batches(enumerate(map(json.loads, lines), first)), None)
         for name, first, lines in sheets
     }
 
@@ -107,6 +107,8 @@ def _explain(report: dict[str, Any], wanted: str | None) -> str:
             f"Sheet {quoted(report['sheet'])} reaches row {row:,} and column {column:,}, which "
             f"takes the workbook over the limit of {limits.WORKBOOK_CELLS:,} cells. {_SHRINK}"
         )
+    if "limit" in report["detail"]:  # Newer versions of calamine have one of their own.
+        return f"It is over the limit of {limits.WORKBOOK_CELLS:,} cells. {_SHRINK}"
     return (
         f"It cannot be opened as a workbook ({report['detail']}). If it is damaged, zipped or "
         "has a password, open it and save it again as xlsx or CSV."
