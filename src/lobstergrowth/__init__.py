@@ -13,7 +13,10 @@ from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.permutation import permutation_tests
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.double import DoubleRegression
+from lobstergrowth.models.fabens import Fabens
+from lobstergrowth.models.francis import Francis
 from lobstergrowth.models.generalized import GeneralizedRegression
+from lobstergrowth.models.schnute import Schnute
 from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
 from lobstergrowth.population.classes import size_classes
@@ -36,8 +39,10 @@ __version__ = "0.1.0"
 __all__ = [
     "DataError",
     "DoubleRegression",
+    "Fabens",
     "Fit",
     "FitError",
+    "Francis",
     "GammaProcess",
     "GeneralizedRegression",
     "GrowthPaths",
@@ -45,6 +50,7 @@ __all__ = [
     "InverseGaussianProcess",
     "Matrices",
     "Molts",
+    "Schnute",
     "Tags",
     "bootstrap",
     "fit",

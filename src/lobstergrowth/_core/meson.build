@@ -7,6 +7,7 @@ vector_kernels = [
   'simulator',
   'generalized',
   'double_regression',
+  'curves',
 ]
 
 cc = meson.get_compiler('c')

@@ -14,7 +14,9 @@ from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
+from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection import census
+from lobstergrowth.projection.curves import integrate
 from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 from lobstergrowth.work import Seed, generator, thread_count
@@ -48,7 +50,8 @@ def transition_matrices(
         Each season's months. By default the model's own, or else summer (May to October) and winter.
     start : {"cohort", "recruits"}
         How a molt model's animals begin: evenly inside every bin at a random moment of their molt
-        cycle, or as five recruits a day for 30 years, as in Zhang and Yao (2018).
+        cycle, or as five recruits a day for 30 years, as in Zhang and Yao (2018). A curve's
+        matrix is integrated over each bin, so it uses neither `start` nor `animals`.
     uncertainty : bool
         Give each run its own parameters: a bootstrap replicate, or else a draw from the covariance.
     simulations : int
@@ -98,15 +101,22 @@ def project(
     random = generator(seed)
     thetas, origin = _parameter_sets(fit, uncertainty, simulations, random)
 
-    assert isinstance(model, MoltModel)
-    simulation = census.Simulation(model, edges, seasons, animals, random, threads)
-    small = _observed_sizes(fit, at_release=True)
-    projections = {
-        kind.name: simulation.cohort(kind, thetas[:, kind.group])
-        if start == "cohort"
-        else simulation.recruits(kind, thetas[:, kind.group], small[small < edges[0]])
-        for kind in kinds
-    }
+    checks = [*fit.checks.failed, origin, *_size_checks(fit, kinds, edges)]
+    if isinstance(model, Curve):
+        checks.append(Check("spread", True, model._spread_note()))
+        projections = {
+            kind.name: integrate(model, thetas[:, kind.group], edges, seasons) for kind in kinds
+        }
+    else:
+        assert isinstance(model, MoltModel)
+        simulation = census.Simulation(model, edges, seasons, animals, random, threads)
+        small = _observed_sizes(fit, at_release=True)
+        projections = {
+            kind.name: simulation.cohort(kind, thetas[:, kind.group])
+            if start == "cohort"
+            else simulation.recruits(kind, thetas[:, kind.group], small[small < edges[0]])
+            for kind in kinds
+        }
 
     cells = [(name, season, place) for name in projections for place, season in enumerate(seasons)]
     unmolted = {
@@ -121,7 +131,7 @@ def project(
         edges=edges,
         seasons=seasons,
         filled=_filled_rows(projections, list(seasons), edges),
-        checks=Checks((*fit.checks.failed, origin, *_size_checks(fit, kinds, edges))),
+        checks=Checks(tuple(checks)),
         provenance={
             "model": repr(model),
             "title": model.title,

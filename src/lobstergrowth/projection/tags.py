@@ -13,6 +13,7 @@ from lobstergrowth.errors import DataError
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Model, MoltModel
+from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import match_groups
 from lobstergrowth.settings import YEAR, number
@@ -79,6 +80,8 @@ def draw_recaptures(
     model: Model, values: Array, frame: pd.DataFrame, rng: np.random.Generator, threads: int
 ) -> pd.DataFrame:
     """For one group's releases, a simulated `increment` and whatever else the model knows."""
+    if isinstance(model, Curve):
+        return pd.DataFrame({"increment": model._draw_increments(values, frame, rng)}, frame.index)
     assert isinstance(model, MoltModel)
     day = release_day(frame)
     start = np.floor(np.where(np.isnan(day), rng.uniform(0, YEAR, len(day)), day))
