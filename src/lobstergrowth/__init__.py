@@ -8,6 +8,9 @@ from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
+from lobstergrowth.evaluation.comparison import Comparison, compare
+from lobstergrowth.evaluation.residuals import Residuals, residuals
+from lobstergrowth.evaluation.scores import log_score
 from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
 from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.permutation import permutation_tests
@@ -37,6 +40,7 @@ from lobstergrowth.work import show_config
 __version__ = "0.1.0"
 
 __all__ = [
+    "Comparison",
     "DataError",
     "DoubleRegression",
     "Fabens",
@@ -51,13 +55,16 @@ __all__ = [
     "Matrices",
     "Molts",
     "Schnute",
+    "Residuals",
     "Tags",
     "bootstrap",
+    "compare",
     "fit",
     "growth_paths",
     "length_weight",
     "leslie",
     "load",
+    "log_score",
     "mortality",
     "movement",
     "paired_differences",
@@ -66,6 +73,7 @@ __all__ = [
     "read_captures",
     "read_molts",
     "read_tags",
+    "residuals",
     "save",
     "show_config",
     "simulate_tags",

@@ -1,0 +1,78 @@
+"""The measurement error and the share of outliers that best suit a simulated model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lobstergrowth.evaluation.simulation import (
+    FIRST_DRAWS,
+    REACH,
+    Draws,
+    Noise,
+    Simulator,
+    error_within,
+)
+from lobstergrowth.models.base import Array
+
+MOST_OUTLIERS = 0.5
+STEPS = 256  # in the table of distances between a draw and the observed increment
+
+
+def estimate_noise(
+    simulators: Sequence[Simulator], width: float, sd: float | None, outliers: float | None
+) -> Noise:
+    """Maximise the score of the simulators' own records, over whichever of the two is None."""
+    observed = np.concatenate([simulator.observed for simulator in simulators])
+    noise = Noise(centre=float(np.median(observed)), scale=max(float(np.ptp(observed)), width) / 4)
+    if sd is not None and outliers is not None:
+        return replace(noise, sd=sd, outliers=outliers)
+    # An error much finer than the window changes no score, and only makes the simulation noisier.
+    sds = (sd, sd) if sd else (width / 10, max(float(observed.std()), width))
+    shares = (outliers, outliers) if outliers else (0.1 / len(observed), MOST_OUTLIERS)
+    # Steps of equal size in the square root are finest where a small error needs them.
+    gaps = (width / 2 + REACH * sds[1]) * np.linspace(0, 1, STEPS) ** 2
+    outlying = noise.outlier_below(observed + width / 2) - noise.outlier_below(observed - width / 2)
+    batches = [(simulator, batch) for simulator in simulators for batch in simulator.batches()]
+
+    def best_for(draws: Sequence[list[Draws]]) -> Noise:
+        pairs = zip(draws, batches, strict=True)
+        table = np.vstack([_distances(d, s.observed[batch], gaps[-1]) for d, (s, batch) in pairs])
+
+        def profile(sd: float) -> tuple[float, float]:
+            grew = np.einsum("ij,j->i", table[:, :-1], error_within(gaps, width, sd))
+            ordinary = grew + table[:, -1] * error_within(observed, width, sd)
+            # The last term counts one more outlier, so that the share is never zero.
+            return _minimum(
+                lambda p: -np.log((1 - p) * ordinary + p * outlying).sum() - np.log(p), *shares
+            )
+
+        best, _ = _minimum(lambda sd: profile(sd)[1], *sds)
+        return replace(noise, sd=best, outliers=profile(best)[0])
+
+    # A few draws give a rough answer, which says how many draws each record needs.
+    rough = best_for([[simulator.draw(batch, FIRST_DRAWS)] for simulator, batch in batches])
+    return best_for([simulator.draw_enough(batch, width, rough)[0] for simulator, batch in batches])
+
+
+def _distances(rounds: list[Draws], observed: Array, farthest: float) -> Array:
+    """For each record, the share of its draws at each step from its increment; last, at zero."""
+    counts = np.zeros((len(observed), STEPS + 1))
+    for draws in rounds:
+        gap = np.abs(observed[draws.record] - draws.growth)
+        step = np.rint(np.sqrt(np.minimum(gap / farthest, 1)) * (STEPS - 1)).astype(np.intp)
+        cells = np.bincount(draws.record * (STEPS + 1) + step, minlength=counts.size)
+        counts += cells.reshape(counts.shape)
+        counts[:, -1] += draws.zeros
+    return np.asarray(counts / counts.sum(axis=1, keepdims=True))
+
+
+def _minimum(loss: Callable[[float], float], least: float, most: float) -> tuple[float, float]:
+    """Where a function of a positive number is least, and its value there."""
+    from scipy.optimize import minimize_scalar
+
+    if least >= most:
+        return most, loss(most)
+    bounds = (np.log(least), np.log(most))
+    best = minimize_scalar(lambda x: loss(np.exp(x)), bounds=bounds, options={"xatol": 0.01})
+    return float(np.exp(best.x)), float(best.fun)

@@ -1,0 +1,184 @@
+"""What a fit predicts for tag records, by formula where the model has one, or by simulation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth.data.factors import labels
+from lobstergrowth.data.records import Tags
+from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise
+from lobstergrowth.evaluation.simulation import Noise, Simulator
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array, Model, MoltModel, increments, left_out
+from lobstergrowth.projection.scenarios import match_groups
+from lobstergrowth.settings import number
+from lobstergrowth.work import thread_count
+
+WINDOW = 1.0  # mm: a score is the chance of an increment within half of this of the one observed
+NOISE_RECORDS = 1000  # are plenty for two parameters
+RESIDUAL_DRAWS, TRANSITION_DRAWS = 500, 50
+GRID = 240  # intervals, for the moments of a formula
+FAR = 1e6  # mm, which stands for infinity
+
+
+class Predictor(ABC):
+    """Each method takes one group's parameters and records, and gives a value for each record."""
+
+    noise: Noise | None = None
+
+    @abstractmethod
+    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
+        """Of an increment within half of `width` of the one observed."""
+
+    @abstractmethod
+    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
+        """The chance of an increment up to each row of `limits`, well enough to add up."""
+
+    @abstractmethod
+    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
+        """Rows for the increment's mean and SD, and for its chances below and above `point`."""
+
+
+@dataclass
+class ByFormula(Predictor):
+    model: Model
+
+    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
+        observed = increments(frame)
+        return self._between(values, frame, observed - width / 2, observed + width / 2)
+
+    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
+        return np.array([self._between(values, frame, -FAR, limit) for limit in limits])
+
+    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
+        tails = self._between(values, frame, -FAR, point), self._between(values, frame, point, FAR)
+        return np.array([*self._moments(values, frame), *tails])
+
+    def _moments(self, values: Array, frame: pd.DataFrame) -> tuple[Array, Array]:
+        observed = increments(frame)
+        reach = max(float(np.ptp(observed)), WINDOW) / 2
+        edges = np.linspace(observed.min() - reach, observed.max() + reach, GRID + 1)
+        below = self.below(values, frame, edges[1:-1])
+        mass = np.diff(below, axis=0, prepend=0, append=1)
+        middles = (edges[:-1] + edges[1:]) / 2
+        mean = middles @ mass
+        variance = middles**2 @ mass - mean**2 - (edges[1] - edges[0]) ** 2 / 12
+        return mean, np.sqrt(np.maximum(variance, 1e-12))
+
+    def _between(
+        self, values: Array, frame: pd.DataFrame, lower: Array | float, upper: Array | float
+    ) -> Array:
+        lower, upper = (np.full(len(frame), limit, float) for limit in (lower, upper))
+        chance = self.model._increment_probability(values, frame, lower, upper)
+        assert chance is not None
+        return np.clip(chance, 0, 1)
+
+
+@dataclass
+class BySimulation(Predictor):
+    model: MoltModel
+    rng: np.random.Generator
+    threads: int
+    noise: Noise
+
+    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
+        simulator = self.simulator(values, frame)
+        parts = [simulator.draw_enough(b, width, self.noise)[1] for b in simulator.batches()]
+        return np.concatenate(parts)
+
+    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
+        simulator, ordinary = self.simulator(values, frame), np.empty(limits.shape)
+        for batch in simulator.batches():
+            draws = simulator.draw(batch, TRANSITION_DRAWS)
+            ordinary[:, batch] = [draws.below(limit[batch], self.noise.sd) for limit in limits]
+        return self.noise.mixed(ordinary, np.array(-np.inf), limits)
+
+    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
+        simulator, found = self.simulator(values, frame), np.empty((3, len(frame)))
+        for batch in simulator.batches():
+            draws = simulator.draw(batch, RESIDUAL_DRAWS)
+            mean, square = draws.mean(draws.growth, 0), draws.mean(draws.growth**2, 0)
+            sd = np.sqrt(np.maximum(square - mean**2, 0) + self.noise.sd**2)
+            found[:, batch] = mean, sd, draws.below(point[batch], self.noise.sd)
+        below = self.noise.mixed(found[2], np.array(-np.inf), point)
+        return np.array([found[0], found[1], below, 1 - below])
+
+    def simulator(self, values: Array, frame: pd.DataFrame) -> Simulator:
+        return Simulator(self.model, values, frame, self.rng, self.threads)
+
+
+def has_formula(model: Model) -> bool:
+    return type(model)._increment_probability is not Model._increment_probability
+
+
+def predictor(
+    fit: Fit,
+    rng: np.random.Generator,
+    threads: int | None,
+    *,
+    measurement_error: float | None = None,
+    outliers: float | None = None,
+    width: float = WINDOW,
+    training: Tags | None = None,
+) -> Predictor:
+    """Noise that is not given is estimated from `training`, or else from the fit's own tags."""
+    model, threads = fit.model, thread_count(threads)
+    if has_formula(model):
+        if measurement_error is not None or outliers is not None:
+            raise DataError(
+                f"{model.title} has its own error terms, so measurement_error and outliers do not "
+                "apply. Leave them out, or fix the model's parameters when you fit it."
+            )
+        return ByFormula(model)
+    if not isinstance(model, MoltModel):
+        raise FitError(f"{model.title} does not predict the increments of tagged animals.")
+    if measurement_error is not None:
+        measurement_error = number("measurement_error", measurement_error, highest=FAR, above=1e-9)
+    if outliers is not None:
+        outliers = number("outliers", outliers, highest=MOST_OUTLIERS, above=0)
+    usual = Noise()
+    result = BySimulation(
+        model, rng, threads, Noise(measurement_error or usual.sd, outliers or usual.outliers)
+    )
+    source = fit.data if training is None else training
+    if isinstance(source, Tags):
+        parts, _ = predictable(fit, source.frame)
+        share = min(1, NOISE_RECORDS / max(sum(map(len, parts.values())), 1))
+        simulators = [
+            result.simulator(fit._values()[group], part.sample(count, random_state=rng))
+            for group, part in parts.items()
+            for count in [max(round(share * len(part)), 1)]
+        ]
+        if simulators:
+            result.noise = estimate_noise(simulators, width, measurement_error, outliers)
+    return result
+
+
+def predictable(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame], pd.Series]:
+    """The records that a fit can predict, by group; and for each of the others, the reason.
+
+    A simulation can follow any release, even one that the model left out of its own fit.
+    """
+    matched, unmatched = match_groups(fit, frame)
+    parts, reasons = {}, [unmatched]
+    for group, part in matched.items():
+        causes = fit.model._unusable(part) if has_formula(fit.model) else {}
+        for factor, known in getattr(fit.model, "_levels", {}).items():
+            causes[f"the fit has no such {factor}"] = ~labels(part[factor]).isin(known)
+        reasons.append(left_out(part, causes))
+        if len(reasons[-1]) < len(part):
+            parts[group] = part.drop(reasons[-1].index)
+    return parts, pd.concat(reasons).sort_index()
+
+
+def require_tags(value: object) -> Tags:
+    if not isinstance(value, Tags):
+        raise DataError(f"tags must be the result of `read_tags`, not {type(value).__name__}.")
+    return value
+
+
+def count_reasons(reasons: pd.Series) -> str:
+    return "; ".join(f"{count:,}: {reason}" for reason, count in reasons.value_counts().items())
