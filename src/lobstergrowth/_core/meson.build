@@ -11,7 +11,16 @@ vector_kernels = [
 ]
 
 cc = meson.get_compiler('c')
-openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+libomp = get_option('libomp_prefix')
+if libomp == ''
+  openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
+else
+  # On macOS, Meson's own search would take Homebrew's copy, which is unfit for a wheel.
+  openmp = declare_dependency(
+    compile_args: ['-Xpreprocessor', '-fopenmp', '-I' + libomp / 'include'],
+    dependencies: cc.find_library('omp', dirs: libomp / 'lib'),
+  )
+endif
 libraries = [openmp, cc.find_library('m', required: false)]
 
 checked = get_option('bounds_checks').to_string() == 'true' ? 'True' : 'False'
