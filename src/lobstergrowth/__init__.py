@@ -19,6 +19,7 @@ from lobstergrowth.models.double import DoubleRegression
 from lobstergrowth.models.fabens import Fabens
 from lobstergrowth.models.francis import Francis
 from lobstergrowth.models.generalized import GeneralizedRegression
+from lobstergrowth.models.random_coefficients import RandomCoefficients
 from lobstergrowth.models.schnute import Schnute
 from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
@@ -54,8 +55,9 @@ __all__ = [
     "InverseGaussianProcess",
     "Matrices",
     "Molts",
-    "Schnute",
+    "RandomCoefficients",
     "Residuals",
+    "Schnute",
     "Tags",
     "bootstrap",
     "compare",

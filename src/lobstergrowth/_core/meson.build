@@ -3,6 +3,7 @@ kernels = ['problem', 'resample', 'permute', 'histories', 'tank']
 
 # These are compiled again for each vector path, and __init__.py picks among the copies.
 vector_kernels = [
+  'random_coefficients',
   'smooth',
   'simulator',
   'generalized',

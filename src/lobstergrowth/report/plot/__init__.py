@@ -1,5 +1,6 @@
 """Plots. Each takes a result and returns a matplotlib Figure."""
 
+from lobstergrowth.report.plot.ages import first_ages
 from lobstergrowth.report.plot.paths import growth_paths, mean_curve
 from lobstergrowth.report.plot.population import (
     length_weight,
@@ -13,6 +14,7 @@ from lobstergrowth.report.plot.tracks import displacements, rose, zones
 
 __all__ = [
     "displacements",
+    "first_ages",
     "growth_paths",
     "length_weight",
     "leslie",

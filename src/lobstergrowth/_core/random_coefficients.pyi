@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lobstergrowth._core.problem import Kernel
+from lobstergrowth._core.smooth import Likelihood
+
+class Captures(Likelihood):
+    def __init__(
+        self,
+        counts: ArrayLike,
+        years: ArrayLike,
+        sizes: ArrayLike,
+        initial_size: float,
+        truth: ArrayLike | None = None,
+    ) -> None: ...
+    def simulated_sizes(self, seeds: ArrayLike) -> NDArray[np.float64]: ...
+    def posterior(self, theta: ArrayLike) -> NDArray[np.float64]: ...
+
+class Releases(Kernel):
+    def __init__(self, theta: ArrayLike, initial_size: float) -> None: ...
+    def chance(self, size: float, years: float, lower: float, upper: float) -> float: ...
+    def mixtures(self, sizes: ArrayLike, years: ArrayLike, nodes: int) -> NDArray[np.float64]: ...

@@ -1,0 +1,165 @@
+"""The random-coefficients model (Palmer, Phillips and Smith). own_curve.pxd has its integral."""
+
+import numpy as np
+
+from libc.math cimport sqrt
+
+from lobstergrowth._core.arithmetic cimport BLOCK, bits_of, exp, expm1
+from lobstergrowth._core.own_curve cimport (
+    FIRST_AGE, LOG_AGE_SD, MEANS, OWN_AGE, PARAMETERS, SIGMA, Animal, Given, Work, given_k,
+    integrate,
+)
+from lobstergrowth._core.problem cimport Kernel, data_of
+from lobstergrowth._core.quadrature cimport MOST_NODES, Rule
+from lobstergrowth._core.smooth cimport Block, Likelihood
+from lobstergrowth._core.streams cimport Stream, normal, uniform
+
+cdef Rule FOR_FITS = Rule(32, MOST_NODES, 1e-3)
+cdef Rule FOR_CHANCES = Rule(32, MOST_NODES, 3e-3)
+cdef Py_ssize_t WORK = sizeof(Work) // 8 + 1
+
+
+cdef class Captures(Likelihood):
+    """One record an animal, with `counts` captures each in `years` and `sizes`.
+
+    An animal has several sizes but one response. So the response is 0 for the sizes observed, and
+    in a parametric bootstrap it is the seed of sizes simulated from the parameters in `truth`.
+    """
+
+    cdef const Py_ssize_t* firsts
+    cdef const double* years
+    cdef const double* sizes
+    cdef const double* truth
+    cdef double initial_size
+
+    def __cinit__(self, counts, years, sizes, double initial_size, truth=None):
+        if np.min(counts) < 1:
+            raise ValueError("every animal needs a capture")
+        self.parameters, self.records, self.initial_size = PARAMETERS, len(counts), initial_size
+        self.scratch_rows = (WORK + np.max(counts)) // BLOCK + 1
+        self.firsts = self.hold_indices(
+            np.append(0, np.cumsum(counts)), self.records + 1, 0, len(sizes) + 1
+        )
+        self.years, self.sizes = self.hold(years, len(sizes)), self.hold(sizes, len(sizes))
+        self.truth = self.hold(np.full(PARAMETERS, np.nan) if truth is None else truth, PARAMETERS)
+        self.response = self.allocate(self.records)
+
+    cdef Animal animal(self, Py_ssize_t record) noexcept nogil:
+        cdef Py_ssize_t first = self.firsts[record]
+        return _animal(
+            self.firsts[record + 1] - first, self.years + first, self.sizes + first,
+            self.initial_size,
+        )
+
+    cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
+        cdef double* work = out + (1 + PARAMETERS) * BLOCK
+        cdef double[MEANS] means
+        cdef Animal animal
+        cdef Py_ssize_t i, j
+        for i in range(block.count):
+            if block.weights[i] == 0:
+                for j in range(1 + PARAMETERS):
+                    out[j * BLOCK + i] = 0
+                continue
+            animal = self.animal(block.first + i)
+            if block.response[i]:
+                _simulate(self.truth, &animal, block.response[i], work + WORK)
+                animal.sizes = work + WORK
+            out[i] = -integrate(theta, &animal, &FOR_FITS, <Work*>work, means)
+            for j in range(PARAMETERS):
+                out[(1 + j) * BLOCK + i] = -means[j]
+
+    cdef double draw(self, const double* theta, Py_ssize_t record, Stream* stream) noexcept nogil:
+        return uniform(stream)
+
+    def simulated_sizes(self, seeds):
+        """Every capture's size, as `terms` sees it for these responses."""
+        cdef Animal animal
+        cdef Py_ssize_t record
+        sizes = np.empty(self.firsts[self.records])
+        cdef double* out = data_of(sizes, sizes.size)
+        for record in range(self.records):
+            animal = self.animal(record)
+            _simulate(self.truth, &animal, seeds[record], out + self.firsts[record])
+        return sizes
+
+    def posterior(self, theta):
+        """Rows of each animal's mean first age, its square, L_inf and k; and of the error that
+        half of the nodes would make."""
+        cdef Kernel scratch = Kernel()
+        cdef const double* values = scratch.hold(theta, PARAMETERS)
+        cdef Work* work = <Work*>scratch.allocate(WORK)
+        cdef Animal animal
+        cdef Py_ssize_t record
+        means = np.empty((self.records, MEANS))
+        cdef double* out = data_of(means, means.size)
+        for record in range(self.records):
+            with nogil:
+                animal = self.animal(record)
+                integrate(values, &animal, &FOR_FITS, work, out + record * MEANS)
+        return means.T[OWN_AGE:]
+
+
+cdef inline Animal _animal(
+    Py_ssize_t captures, const double* years, const double* sizes, double initial_size
+) noexcept nogil:
+    cdef Animal animal
+    animal.captures, animal.years, animal.sizes = captures, years, sizes
+    animal.initial_size, animal.bounded, animal.lattice = initial_size, False, NULL
+    animal.ahead = animal.lower = animal.upper = 0
+    return animal
+
+
+cdef void _simulate(
+    const double* theta, const Animal* animal, double seed, double* sizes
+) noexcept nogil:
+    cdef Stream stream = bits_of(seed)
+    cdef Given given = given_k(theta, animal, normal(&stream))
+    cdef double a = given.a_mean + sqrt(given.a_variance) * normal(&stream)
+    cdef double age = theta[FIRST_AGE] * exp(theta[LOG_AGE_SD] * normal(&stream))
+    cdef Py_ssize_t j
+    for j in range(animal.captures):
+        sizes[j] = animal.initial_size - a * expm1(-given.k * (age + animal.years[j]))
+        sizes[j] += theta[SIGMA] * normal(&stream)
+
+
+cdef class Releases(Kernel):
+    """Predicts the measured increment of an animal of which only one size is known."""
+
+    cdef const double* theta
+    cdef double initial_size
+
+    def __cinit__(self, theta, double initial_size):
+        self.theta, self.initial_size = self.hold(theta, PARAMETERS), initial_size
+
+    def chance(self, double size, double years, double lower, double upper):
+        """Of an increment in (lower, upper], which are finite."""
+        cdef Kernel scratch = Kernel()
+        cdef Work* work = <Work*>scratch.allocate(WORK)
+        cdef Animal animal = _animal(1, NULL, &size, self.initial_size)
+        cdef double of_size, of_both
+        with nogil:
+            of_size = integrate(self.theta, &animal, &FOR_FITS, work, NULL)
+            animal.bounded, animal.ahead, animal.lower, animal.upper = True, years, lower, upper
+            of_both = integrate(self.theta, &animal, &FOR_CHANCES, work, NULL)
+        return exp(of_both - of_size)
+
+    def mixtures(self, sizes, years, int nodes):
+        """[release, 3, nodes^2]: weights, means and SDs of normals that add up to its increment."""
+        if nodes % 2 or not 16 <= nodes <= MOST_NODES:
+            raise ValueError(f"nodes must be even, and from 16 to {<int>MOST_NODES}")
+        cdef Kernel scratch = Kernel()
+        cdef Py_ssize_t count = len(sizes), i
+        cdef const double* size = scratch.hold(sizes, count)
+        cdef const double* ahead = scratch.hold(years, count)
+        cdef Work* work = <Work*>scratch.allocate(WORK)
+        cdef Rule rule = Rule(nodes, nodes, 1e-9)
+        cdef Animal animal
+        result = np.empty((count, 3, nodes * nodes))
+        cdef double* out = data_of(result, result.size)
+        with nogil:
+            for i in range(count):
+                animal = _animal(1, NULL, size + i, self.initial_size)
+                animal.ahead, animal.lattice = ahead[i], out + 3 * nodes * nodes * i
+                integrate(self.theta, &animal, &rule, work, NULL)
+        return result

@@ -1,0 +1,69 @@
+"""Tag records joined back into each animal's series of captures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lobstergrowth.models.base import Array
+from lobstergrowth.settings import YEAR
+
+Capture = tuple[float, float]  # days since the first capture, and size
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Each series has `counts` consecutive elements of `years` (since its first) and `sizes`."""
+
+    rows: pd.Index  # the source row of each series' first record
+    counts: NDArray[np.intp]
+    years: Array
+    sizes: Array
+    broken: pd.Index  # rows that start a second series under an id
+
+    @property
+    def first_sizes(self) -> Array:
+        return self.sizes[np.cumsum(self.counts) - self.counts]
+
+
+def chain(frame: pd.DataFrame) -> Chains:
+    """Join each record to an earlier one of its id that has a capture of its release size, on its
+    release date if that is known. So records may run from the last capture or from the first."""
+    ids = pd.factorize(frame["id"])[0] if "id" in frame else np.full(len(frame), -1)
+    days, released = frame["days"].to_numpy(float), _release_days(frame)
+    before, after = frame[["release_size", "recapture_size"]].to_numpy(float).T
+    # Without dates, go by the order of the file.
+    order = np.lexsort([np.arange(len(frame)), np.nan_to_num(released, nan=np.inf), ids])
+    series: dict[int, list[Capture]] = {}
+    broken, first = [], -1
+    for record in order.tolist():
+        same_animal = first >= 0 and ids[record] >= 0 and ids[record] == ids[first]
+        since = released[record] - released[first]
+        day = _day_of(series[first], before[record], since) if same_animal else None
+        if day is None:
+            first, day = record, 0.0
+            series[first] = [(day, before[record])]
+            broken += [record] if same_animal else []
+        series[first].append((day + days[record], after[record]))
+    firsts = sorted(series)
+    times, sizes = np.array([capture for first in firsts for capture in series[first]]).T
+    counts = np.array([len(series[first]) for first in firsts])
+    return Chains(frame.index[firsts], counts, times / YEAR, sizes, frame.index[sorted(broken)])
+
+
+def _day_of(captures: list[Capture], size: float, day: float) -> float | None:
+    """The day of the latest capture that has this size, and is within a day of any known `day`."""
+    for when, measured in reversed(captures):
+        if abs(measured - size) <= 1e-6 * size and not abs(when - day) > 1:
+            return when
+    return None
+
+
+def _release_days(frame: pd.DataFrame) -> Array:
+    if "release_date" in frame:
+        dates = pd.to_datetime(frame["release_date"])
+        return ((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+    if "release_time" in frame:
+        return YEAR * frame["release_time"].to_numpy(float, na_value=np.nan)
+    return np.full(len(frame), np.nan)
