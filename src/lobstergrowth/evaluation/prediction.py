@@ -58,6 +58,8 @@ class ByFormula(Predictor):
         return np.array([*self._moments(values, frame), *tails])
 
     def _moments(self, values: Array, frame: pd.DataFrame) -> tuple[Array, Array]:
+        if (known := self.model._increment_moments(values, frame)) is not None:
+            return known[0], known[1]
         observed = increments(frame)
         reach = max(float(np.ptp(observed)), WINDOW) / 2
         edges = np.linspace(observed.min() - reach, observed.max() + reach, GRID + 1)

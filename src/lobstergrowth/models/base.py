@@ -141,6 +141,10 @@ class Model(ABC):
         """
         return None
 
+    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array | None:
+        """Rows of each measured increment's mean and SD, or None to take them from the chances."""
+        return None
+
 
 @dataclass(frozen=True, repr=False)
 class MoltModel(Model):
