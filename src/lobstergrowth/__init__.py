@@ -3,7 +3,9 @@
 The names listed here are the public interface. The modules that define them are not.
 """
 
+from lobstergrowth import published
 from lobstergrowth.data.captures import read_captures
+from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
@@ -15,11 +17,13 @@ from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
 from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.permutation import permutation_tests
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.sweep import penalty_sweep
 from lobstergrowth.models.double import DoubleRegression
 from lobstergrowth.models.fabens import Fabens
 from lobstergrowth.models.francis import Francis
 from lobstergrowth.models.generalized import GeneralizedRegression
 from lobstergrowth.models.random_coefficients import RandomCoefficients
+from lobstergrowth.models.likelihood import MoltLikelihood
 from lobstergrowth.models.schnute import Schnute
 from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
@@ -54,6 +58,7 @@ __all__ = [
     "GrowthWarning",
     "InverseGaussianProcess",
     "Matrices",
+    "MoltLikelihood",
     "Molts",
     "RandomCoefficients",
     "Residuals",
@@ -61,6 +66,7 @@ __all__ = [
     "Tags",
     "bootstrap",
     "compare",
+    "example_tags",
     "fit",
     "growth_paths",
     "length_weight",
@@ -70,8 +76,10 @@ __all__ = [
     "mortality",
     "movement",
     "paired_differences",
+    "penalty_sweep",
     "permutation_tests",
     "plot",
+    "published",
     "read_captures",
     "read_molts",
     "read_tags",

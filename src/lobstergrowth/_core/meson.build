@@ -9,6 +9,8 @@ vector_kernels = [
   'generalized',
   'double_regression',
   'curves',
+  'molt_search',
+  'molt_likelihood',
 ]
 
 cc = meson.get_compiler('c')

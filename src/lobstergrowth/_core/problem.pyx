@@ -93,16 +93,16 @@ cdef class Problem(Kernel):
         """Write `outputs` estimates to `out`, with `workspace` doubles of `work` as scratch."""
         return NOT_CONVERGED
 
-    def solve(self, weights=None):
+    def solve(self, weights=None, stop=None):
         """The status and the estimates for one set of weights, by the bootstrap's own route."""
         cdef Kernel scratch = Kernel()
-        cdef int stop = 0
         cdef Sample sample
         cdef Status status
         weights = np.ones(self.records) if weights is None else weights
         sample.weights = scratch.hold(weights, self.records)
         sample.stream = 0
-        sample.stop = &stop
+        stop = np.zeros(1, np.intc) if stop is None else stop
+        sample.stop = flags_of(stop, 1)
         estimates = np.full(self.outputs, np.nan)
         cdef double* out = data_of(estimates, self.outputs)
         cdef double* work = scratch.allocate(self.workspace)

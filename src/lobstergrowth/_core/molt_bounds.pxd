@@ -1,0 +1,265 @@
+# Step 1 of the likelihood model: its loss, and lower bounds on that loss over boxes.
+#
+# A record is a point (z, y): its standardised size and its log days. With log g = u + b z, all
+# depends on s = log(t / g) = y - u - b z. A molted record loses max(-s, 0), which has a kink. An
+# unmolted one loses -log(1 - exp(s)) up to its wall at s = 0, and the penalty from there on. Every
+# bound below is a line in s that stays under the record's loss throughout the box, so their sum is
+# a plane, which is least at a corner.
+
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, dot, expm1, log, total
+
+cdef enum:
+    BATCH = 64  # boxes bounded at once: the vector code runs across them
+    ORDER = 4  # of the Taylor series
+
+
+# Weighted records. A point may stand for a cell of records around their centroid, and then
+# `z_reach` and `s_reach` say how far they lie from it, with s taken at the slope `reach_slope`.
+cdef struct Points:
+    Py_ssize_t count
+    double* z
+    double* y
+    double* weight
+    double* z_reach
+    double* s_reach
+
+
+# The loss as some points and a series about (u, b) for the rest, wrong by at most `error`.
+cdef struct Surface:
+    Points molted, unmolted
+    double penalty, reach_slope, u, b, error
+    double moments[ORDER + 1][ORDER + 1]  # [k][j] sums z^j times the kth derivative by s
+
+
+cdef struct Boxes:
+    Py_ssize_t count
+    double u[BATCH]
+    double b[BATCH]
+    double half_u[BATCH]
+    double half_b[BATCH]
+    double bound[BATCH]
+    double centre[BATCH]  # about the loss at the centre; exactly that, for a box of no size
+
+
+# For each box: a value at its centre, and how fast it falls as u rises and as b rises.
+cdef struct Planes:
+    double value[BATCH]
+    double by_u[BATCH]
+    double by_b[BATCH]
+
+
+cdef inline double unmolted_loss(double s, double* slope) noexcept nogil:
+    """-log(1 - t / g), for s < 0."""
+    cdef double chance = -expm1(s)
+    slope[0] = (1 - chance) / chance
+    return -log(chance)
+
+
+cdef inline void _add(
+    Planes* planes, Py_ssize_t box, double value, double slope, double z
+) noexcept nogil:
+    planes.value[box] += value
+    planes.by_u[box] += slope
+    planes.by_b[box] += slope * z
+
+
+cdef inline void _start_with_series(
+    const Surface* surface, Boxes* boxes, Planes* planes
+) noexcept nogil:
+    """The series is of convex terms, so its tangent plane bounds them."""
+    cdef double du, db, first, second, third, fourth
+    cdef double[2] slopes
+    cdef const double* m1 = surface.moments[1]
+    cdef const double* m2 = surface.moments[2]
+    cdef const double* m3 = surface.moments[3]
+    cdef const double* m4 = surface.moments[4]
+    cdef Py_ssize_t box, j
+    for box in range(boxes.count):
+        du, db = surface.u - boxes.u[box], surface.b - boxes.b[box]  # s has risen by du + db z
+        planes.value[box] = surface.moments[0][0]
+        for j in range(2):
+            first = m1[j]
+            second = du * m2[j] + db * m2[j + 1]
+            third = du * (du * m3[j] + 2 * db * m3[j + 1]) + db * db * m3[j + 2]
+            fourth = du * du * (du * m4[j] + 3 * db * m4[j + 1]) + db * db * (
+                3 * du * m4[j + 2] + db * m4[j + 3])
+            slopes[j] = first + second + third * (1 / 2.0) + fourth * (1 / 6.0)
+            planes.value[box] += (db if j else du) * (
+                first + second * (1 / 2.0) + third * (1 / 6.0) + fourth * (1 / 24.0))
+        planes.by_u[box], planes.by_b[box] = slopes[0], slopes[1]
+        boxes.centre[box] = planes.value[box]
+
+
+cdef inline void _add_molted(
+    const Points* points, Boxes* boxes, Planes* planes, Planes* less, Planes* more
+) noexcept nogil:
+    """Each takes the side of its kink that the centre is on. Where the kink crosses the box the
+    other side would do too, so the change to it goes into `less` or `more`."""
+    cdef Py_ssize_t i, box
+    cdef double z, y, weight, s, on, crossing
+    for i in range(points.count):
+        z, y, weight = points.z[i], points.y[i], points.weight[i]
+        for box in range(boxes.count):
+            s = y - boxes.u[box] - boxes.b[box] * z
+            crossing = weight if fabs(s) < boxes.half_u[box] + boxes.half_b[box] * fabs(z) else 0.0
+            on = 1.0 if s < 0 else 0.0
+            boxes.centre[box] -= on * weight * s
+            _add(planes, box, -on * weight * s, -on * weight, z)
+            _add(less, box, on * crossing * s, on * crossing, z)
+            _add(more, box, (on - 1) * crossing * s, (on - 1) * crossing, z)
+
+
+cdef inline void _add_unmolted(
+    const Surface* surface, Boxes* boxes, Planes* planes, Planes* more
+) noexcept nogil:
+    """Short of its wall, a tangent. Where the wall crosses the box, the tangent is taken further
+    back and its ends are cut down to the penalty. If even its low end is above the penalty, the
+    wall acts as a kink, which goes into `more`."""
+    cdef const Points* points = &surface.unmolted
+    cdef double penalty = surface.penalty, reach_slope = surface.reach_slope
+    cdef double setback = 1 / (0.7 * penalty)  # keeps most tangents under the penalty
+    cdef double z, y, weight, z_reach, s_reach, s, reach, touch, loss, slope, low, high, share, kink
+    cdef Py_ssize_t i, box
+    for i in range(points.count):
+        z, y, weight = points.z[i], points.y[i], points.weight[i]
+        z_reach, s_reach = points.z_reach[i], points.s_reach[i]
+        for box in range(boxes.count):
+            s = y - boxes.u[box] - boxes.b[box] * z
+            reach = boxes.half_u[box] + boxes.half_b[box] * (fabs(z) + z_reach) + (
+                s_reach + fabs(boxes.b[box] - reach_slope) * z_reach)
+            touch = at_most(at_least(at_most(s, -(s + reach) * setback), s - reach), -1e-100)
+            loss = unmolted_loss(touch, &slope)
+            boxes.centre[box] += weight * (loss if s < 0 else penalty)
+            low = penalty if s >= reach else loss + slope * (s - reach - touch)
+            high = at_most(loss + slope * (s + reach - touch), penalty)
+            share = 1 / (2 * reach + 1e-100)
+            kink = weight * at_least(low - penalty, 0) * share if s + reach >= 0 else 0.0
+            low = at_most(low, penalty)
+            loss = (low + high) / 2 if s + reach >= 0 else loss
+            slope = (high - low) * share if s + reach >= 0 else slope
+            loss, slope = (penalty, 0.0) if s >= reach else (loss, slope)
+            _add(planes, box, weight * loss, weight * slope, z)
+            _add(more, box, -kink * s, -kink, z)
+
+
+cdef inline double _corner(
+    const Boxes* boxes, const Planes* planes, const Planes* change, Py_ssize_t box, double share
+) noexcept nogil:
+    """The least value in the box of the plane, with this share of the change."""
+    share = at_most(share, 1) if share > 0 else 0.0
+    return (
+        planes.value[box] + share * change.value[box]
+        - boxes.half_u[box] * fabs(planes.by_u[box] + share * change.by_u[box])
+        - boxes.half_b[box] * fabs(planes.by_b[box] + share * change.by_b[box])
+    )
+
+
+cdef inline void _raise_bounds(
+    Boxes* boxes, const Planes* planes, const Planes* change
+) noexcept nogil:
+    """Any share of the change gives a bound, and the best is one that levels the plane. Without
+    this, ever more boxes would line up along a kink as they shrank."""
+    cdef Py_ssize_t box
+    cdef double u_level, b_level
+    for box in range(boxes.count):
+        u_level = _corner(boxes, planes, change, box, -planes.by_u[box] / change.by_u[box])
+        b_level = _corner(boxes, planes, change, box, -planes.by_b[box] / change.by_b[box])
+        boxes.bound[box] = at_least(boxes.bound[box], at_least(u_level, b_level))
+
+
+cdef inline void bound_boxes(const Surface* surface, Boxes* boxes) noexcept nogil:
+    cdef Planes planes, less, more
+    cdef Py_ssize_t box
+    memset(&less, 0, sizeof(less))
+    memset(&more, 0, sizeof(more))
+    _start_with_series(surface, boxes, &planes)
+    _add_molted(&surface.molted, boxes, &planes, &less, &more)
+    _add_unmolted(surface, boxes, &planes, &more)
+    for box in range(boxes.count):
+        boxes.bound[box] = _corner(boxes, &planes, &less, box, 0)
+    _raise_bounds(boxes, &planes, &less)
+    _raise_bounds(boxes, &planes, &more)
+
+
+cdef inline double exact_loss(const Surface* records, double u, double b) noexcept nogil:
+    """The loss at one point, from a surface that has every record as a point."""
+    cdef double[BLOCK] losses
+    cdef const Points* points
+    cdef double value = 0, penalty = records.penalty, s, slope
+    cdef Py_ssize_t molted, first, count, i
+    for molted in range(2):
+        points, first = &records.molted if molted else &records.unmolted, 0
+        while first < points.count:
+            count = min(<Py_ssize_t>BLOCK, points.count - first)
+            for i in range(count):
+                s = points.y[first + i] - u - b * points.z[first + i]
+                if molted:
+                    losses[i] = at_least(-s, 0)
+                else:
+                    losses[i] = unmolted_loss(at_most(s, -1e-100), &slope)
+                    losses[i] = losses[i] if s < 0 else penalty
+            value += dot(points.weight + first, losses, count)
+            first += count
+    return value
+
+
+cdef inline void keep_point(Points* kept, double z, double y, double weight) noexcept nogil:
+    """Append a point unless its weight is 0. There must be room for it either way."""
+    kept.z[kept.count], kept.y[kept.count], kept.weight[kept.count] = z, y, weight
+    kept.count += weight > 0
+
+
+cdef inline void fold(
+    const Surface* records, double half_u, double half_b, double tolerance, Surface* folded
+) noexcept nogil:
+    """Over a box around `folded`'s (u, b), replace records by their Taylor series wherever that is
+    wrong by less than `tolerance`. The others remain as points."""
+    cdef double[ORDER + 2][BLOCK] terms  # the derivatives, and then the error
+    cdef double[BLOCK] left
+    cdef const Points* points = &records.molted
+    cdef double u = folded.u, b = folded.b, penalty = records.penalty
+    cdef double s, reach, q, bend, error, weight, loss
+    cdef const double* z
+    cdef Py_ssize_t first = 0, count, i, k, j
+    memset(folded.moments, 0, sizeof(folded.moments))
+    folded.error = folded.molted.count = folded.unmolted.count = 0
+    for i in range(points.count):
+        s, reach = points.y[i] - u - b * points.z[i], half_u + half_b * fabs(points.z[i])
+        weight = points.weight[i] * (s <= -reach)
+        folded.moments[0][0] -= weight * s
+        folded.moments[1][0] -= weight
+        folded.moments[1][1] -= weight * points.z[i]
+        keep_point(&folded.molted, points.z[i], points.y[i], points.weight[i] * (fabs(s) < reach))
+    points = &records.unmolted
+    while first < points.count:
+        count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
+        for i in range(count):
+            s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
+            loss = unmolted_loss(at_most(s, -1e-20), &q)
+            bend = q * (1 + q)
+            # The fifth derivative at most quadruples within a quarter of the way to the wall, and
+            # a tangent of the series adds five times the error of its value.
+            error = bend * (1 + 2 * q) * (1 + 12 * bend) * (reach * reach) ** 2 * reach / 4
+            weight = points.weight[first + i]
+            left[i] = 0.0 if s >= reach else weight
+            weight = weight if (error < tolerance) & (4 * reach < at_most(-s, 2)) else 0.0
+            left[i] -= weight
+            terms[0][i] = penalty * points.weight[first + i] if s >= reach else weight * loss
+            terms[1][i] = weight * q
+            terms[2][i] = weight * bend
+            terms[3][i] = weight * bend * (1 + 2 * q)
+            terms[4][i] = weight * bend * (1 + 6 * bend)
+            terms[5][i] = weight * error
+        folded.error += total(terms[ORDER + 1], count)
+        for k in range(ORDER + 1):
+            folded.moments[k][0] += total(terms[k], count)
+            for j in range(1, k + 1):
+                folded.moments[k][j] += dot(terms[k], z, count)
+                for i in range(count if j < k else 0):
+                    terms[k][i] *= z[i]
+        for i in range(count if total(left, count) > 0 else 0):
+            keep_point(&folded.unmolted, z[i], points.y[first + i], left[i])
+        first += count
