@@ -150,7 +150,7 @@ def _block(matrix: Array, classes: int, group: str) -> Iterator[str]:
     if shrinking.max() > 10.0**-DECIMALS:
         message = (
             f"{group}: up to {shrinking.max():.2g} of a class shrinks into a smaller one. "
-            "GMACS has no shrinkage, so those animals stay in their class."
+            "GMACS takes a triangular matrix, so those animals stay in their class."
         )
         warn(message)
         yield _comment(f"WARNING: {message}")
