@@ -204,7 +204,7 @@ def test_a_file_held_open_on_windows_stops_the_run_whole(tmp_path, monkeypatch):
         unlink(path, **options)
 
     monkeypatch.setattr(os, "unlink", unlink_unless_held)
-    with pytest.raises(DataError, match="earlier results are unchanged. Close"):
+    with pytest.raises(DataError, match=r"earlier results are unchanged\. Close"):
         write_folder(tmp_path, NEW)
     assert contents(tmp_path) == OLD | MINE
 
