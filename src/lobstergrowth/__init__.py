@@ -32,6 +32,8 @@ from lobstergrowth.population.composition import size_composition
 from lobstergrowth.population.depletion import leslie
 from lobstergrowth.population.survival import mortality
 from lobstergrowth.population.tracks import movement
+from lobstergrowth.projection.age import age_at_size, size_at_age
+from lobstergrowth.projection.conversions import curve_parameters, growth_at_size
 from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.paths import GrowthPaths, growth_paths
 from lobstergrowth.projection.result import Matrices
@@ -64,10 +66,13 @@ __all__ = [
     "Residuals",
     "Schnute",
     "Tags",
+    "age_at_size",
     "bootstrap",
     "compare",
     "example_tags",
+    "curve_parameters",
     "fit",
+    "growth_at_size",
     "growth_paths",
     "length_weight",
     "leslie",
@@ -87,6 +92,7 @@ __all__ = [
     "save",
     "show_config",
     "simulate_tags",
+    "size_at_age",
     "size_classes",
     "size_composition",
     "transition_matrices",

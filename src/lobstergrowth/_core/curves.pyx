@@ -2,7 +2,7 @@
 
 A block of records passes through short loops, each of which becomes vector code: the seasonal
 clock, the curve's mean, the spread of growth, and the density. Each leaves its value and its
-derivatives in a row of `Rows`, and the chain rule joins them at the end. A curve writes only `mean`.
+derivatives in `Rows`, and the chain rule joins them at the end. A curve writes only `mean`.
 """
 
 import numpy as np
@@ -355,7 +355,10 @@ cdef class SchnuteGrowth(NormalGrowth):
         cdef double slope_by_second = exp((b - 1) * log_high) / alpha * per_gap
         cdef double slope_by_shape = (high.slope - low.slope - ratio * gap.slope) * per_gap
         cdef double smallest = -600 / at_least(fabs(b), 1.1)  # stands for a size of 0
+        # log(L2 / L1) for an animal that has shrunk to nothing, or grown without limit.
+        cdef double limit = NAN if least == 0 else -700 if b > 0 else 14
         cdef double logged, start, shrink, relative, change, by_relative, stretch
+        cdef bint gone
         cdef Pair before, back
         cdef Growth growth
         cdef Py_ssize_t i
@@ -366,12 +369,10 @@ cdef class SchnuteGrowth(NormalGrowth):
             growth = grow(line, before.value, rows.time[i])
             shrink = exp(-b * logged)
             relative = growth.value * shrink
-            # (L2 / L1)^b = 1 + change, which cannot fall to 0.
-            change = b * relative
-            relative = relative if change > least - 1 else (least - 1) / b
-            change = change if change > least - 1 else (least - 1 if least > 0 else NAN)
+            change = b * relative  # (L2 / L1)^b - 1
+            gone = change <= least - 1
             back = log1p_over(change)
-            rows.mean[i] = start * expm1(relative * back.value)
+            rows.mean[i] = start * expm1(limit if gone else relative * back.value)
             by_relative = (start + rows.mean[i]) / (1 + change)
             stretch = by_relative * shrink
             rows.mean_by_first[i] = (

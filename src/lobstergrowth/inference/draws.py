@@ -21,7 +21,8 @@ def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Arr
         return complete[chosen].reshape(shape), Check("uncertainty", True, message)
     if np.isfinite(fit._covariance).all() and fit._covariance.any():
         message = "Each run drew its parameters from the fit's covariance."
-        return _from_covariance(fit, count, rng).reshape(shape), Check("uncertainty", True, message)
+        draws = _from_covariance(fit, count, rng).reshape(shape)
+        return fit.model._bent(fit._values(), draws), Check("uncertainty", True, message)
     message = (
         "The fit has no replicates and no valid covariance, so every run used the estimate and "
         "the SDs leave out its uncertainty."

@@ -128,6 +128,11 @@ class Model(ABC):
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         """The bootstrap's problem, starting from the estimates: a row of `values` a group."""
 
+    def _bent(self, values: Array, draws: Array) -> Array:
+        """Draws from the covariance (by draw, group and parameter), moved to follow the likelihood
+        where it is known not to be an ellipse around the estimates."""
+        return draws
+
     def _covariates(self) -> tuple[str, ...]:
         """The columns, beyond size and time, on which an animal's growth depends."""
         return ()

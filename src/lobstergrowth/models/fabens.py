@@ -62,6 +62,17 @@ class Fabens(NormalCurve):
         l_inf, k, _ = values
         return (np.inf if np.isclose(k, SLOWEST) and "k" not in self.fixed else l_inf), k
 
+    def _bent(self, values: Array, draws: Array) -> Array:
+        """l_inf and k lie along a curved ridge, off which normal draws would stray. So the growth
+        of the average record takes the error that each draw implies, and l_inf follows from it."""
+        if "l_inf" in (*self.fixed, *self.shared):
+            return draws
+        (l_inf, k, _), size, years = values.T, self._mean_release, self._mean_years
+        by_l_inf, by_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
+        growth = (l_inf - size + l_inf * by_l_inf) * -np.expm1(-k * years)
+        growth += (l_inf - size) * k * years * np.exp(-k * years) * by_k
+        return np.dstack([size + growth / -np.expm1(-draws[..., 1] * years), draws[..., 1:]])
+
     def _bound_advice(self, name: str, value: float) -> str:
         if name == "sigma":
             return "The curve fits more closely than the sizes were recorded. Are they measured?"

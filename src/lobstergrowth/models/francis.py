@@ -97,11 +97,10 @@ class Francis(NormalCurve):
 
     def _parameters(self) -> tuple[Parameter, ...]:
         named = (*self.fixed, *self.shared)
-        nu, *tau = self._variability_parameters() or (None,)
         found = [
             Parameter("g_alpha", f"g_{self.alpha:g}" if self.alpha else "g_alpha", "mm/year"),
             Parameter("g_beta", f"g_{self.beta:g}" if self.beta else "g_beta", "mm/year"),
-            *([nu, *tau] if nu else []),
+            *self._variability_parameters(),
             Parameter("s", "s", "mm", self._least_sd, positive=True),
         ]
         if self.bias or "m" in named:
@@ -137,7 +136,8 @@ class Francis(NormalCurve):
         return super()._fixed_value(column, group)
 
     def _error_is_growth(self) -> bool:
-        return (self.variability is None or self.fixed.get("nu") == 0) and "s" not in self.fixed
+        uniform = self.variability is None or self.fixed.get("nu") == 0
+        return uniform and super()._error_is_growth()
 
     @cached_property
     def _slots(self) -> list[int]:
@@ -146,7 +146,8 @@ class Francis(NormalCurve):
 
     @property
     def _references(self) -> tuple[float, float]:
-        assert self.alpha is not None and self.beta is not None  # noqa: PT018
+        assert self.alpha is not None
+        assert self.beta is not None
         return self.alpha, self.beta
 
     def _kernel(self, size: Array, years: Array, start: Array, increment: Array) -> NormalGrowth:

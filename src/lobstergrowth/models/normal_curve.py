@@ -30,6 +30,7 @@ class NormalCurve(SmoothModel, Curve):
     _least_sd: float = field(default=0.0, kw_only=True)  # the rounding error of an increment
     _range: Sequence[float] = field(default=(0.0, 1.0), kw_only=True)  # of the increments
     _mean_years: float = field(default=1.0, kw_only=True)  # at liberty
+    _mean_release: float = field(default=0.0, kw_only=True)  # size
 
     _response: ClassVar[str | None] = "increment"
     _error: ClassVar[str]  # the name of the SD that does not depend on growth
@@ -43,8 +44,9 @@ class NormalCurve(SmoothModel, Curve):
         """The likelihood of these records."""
 
     def _error_is_growth(self) -> bool:
-        """Whether the constant SD is all the model has for the differences between animals."""
-        return True
+        """Whether the constant SD is all that the model has for the differences between animals.
+        One that the user fixed is a known measurement error."""
+        return self._error not in self.fixed
 
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         if frame.empty:
@@ -57,6 +59,7 @@ class NormalCurve(SmoothModel, Curve):
             _least_sd=least_sd,
             _range=(low, max(high, low + least_sd)),
             _mean_years=max(float(frame["days"].mean()), 1) / YEAR,
+            _mean_release=float(sizes[:, 0].mean()),
         )
 
     def _named(self, values: Array) -> dict[str, float]:

@@ -1,0 +1,70 @@
+"""Intervals for anything that is computed from a fit's parameters."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth import settings
+from lobstergrowth.errors import warn
+from lobstergrowth.inference.draws import draw_parameters
+from lobstergrowth.inference.fitting import require_fit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array
+from lobstergrowth.models.curve import Curve
+from lobstergrowth.projection.scenarios import Scenario, scenarios
+from lobstergrowth.work import Seed, generator, new_key, progress
+
+
+@dataclass(frozen=True)
+class Draws:
+    """A fit's parameter sets, of which there are none if it has no measure of uncertainty."""
+
+    fit: Fit
+    kinds: list[Scenario]
+    thetas: Array
+    errors: Array  # a standard normal number for each set, for an uncertainty outside the fit
+    key: int  # so that every set simulates the same animals
+    tail: float
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        level: float,
+        simulations: int | None,
+        at: Mapping[str, object] | None,
+        rng: Seed,
+    ) -> Self:
+        kinds, random = scenarios(require_fit(fit), at), generator(rng)
+        tail = (1 - settings.number("level", level, highest=1, above=0)) / 2
+        if simulations is None:
+            simulations = 1_000 if isinstance(fit.model, Curve) else 100
+        count = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)
+        thetas, origin = draw_parameters(fit, count, random)
+        if not origin.passed and fit.data is not None:
+            warn("The fit has no valid covariance, so there are no intervals. Run `bootstrap`.")
+        thetas = thetas if origin.passed else thetas[:0]
+        return cls(fit, kinds, thetas, random.standard_normal(len(thetas)), new_key(random), tail)
+
+    def table(
+        self, kind: Scenario, index: pd.Index, compute: Callable[[Array, float], Array]
+    ) -> pd.DataFrame:
+        """`compute(values, error)` at the estimate, with its SD and percentiles over the sets."""
+        remedy = "Ask for fewer values or simulations."
+        settings.within_limit("numbers", len(index) * len(self.thetas), 10_000_000, remedy)
+        runs = np.full((max(len(self.thetas), 2), len(index)), np.nan)
+        label = f"Intervals: {self.fit.model.title}, {kind.name}"
+        with np.errstate(all="ignore"), progress(label, len(self.thetas)) as show:
+            estimate = compute(self.fit._values()[kind.group], 0)
+            for run, error in enumerate(self.errors):
+                runs[run] = compute(self.thetas[run, kind.group], error)
+                show(run + 1)
+            # No interpolation, because a draw may be infinite: a size that it never reaches.
+            lower, upper = np.quantile(
+                runs, [self.tail, 1 - self.tail], axis=0, method="inverted_cdf"
+            )
+            sd = (runs - runs[0]).std(axis=0, ddof=1)
+        return pd.DataFrame({"estimate": estimate, "sd": sd, "lower": lower, "upper": upper}, index)

@@ -1,0 +1,52 @@
+"""Lozano-Alvarez et al. (1991), Table 2: Caribbean spiny lobster in Bahia de la Ascension."""
+
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.published.mean_curves import mean_curves
+from lobstergrowth.settings import YEAR, one_of
+
+SOURCE = "Lozano-Alvarez et al. (1991)"
+
+# L_inf in mm and k per day, which the paper prints negated.
+CURVES = {
+    "pooled": {"female": (215.605, 0.00068), "male": (257.204, 0.00056)},
+    "yearly": {
+        "female, 1985": (222.807, 0.00065),
+        "female, 1986": (218.149, 0.00067),
+        "male, 1985": (255.464, 0.00057),
+        "male, 1986": (261.501, 0.00054),  # labelled 1985 in the table, like the row above
+    },
+    "fabens": {
+        "female, 1985": (85.970, 0.0109),
+        "female, 1986": (148.284, 0.0018),
+        "male, 1985": (101.898, 0.0059),
+        "male, 1986": (113.815, 0.0049),
+    },
+}
+CAPTURE_VARIANCE = {"pooled": 25.421, "yearly": 25.426, "fabens": 0}  # about an animal's own curve
+
+
+def lozano_alvarez_1991(model: str = "pooled") -> Fit:
+    """The mean curves of Lozano-Alvarez et al. (1991), for *Panulirus argus* in Quintana Roo.
+
+    Ages are years since settlement, from a size of 0: the paper names 6 mm, but its ages follow
+    from 0. `sigma` is the error of an increment, which has that of two captures.
+
+    Parameters
+    ----------
+    model : {"pooled", "yearly", "fabens"}
+        The random-coefficient fits by sex, which are the paper's final ones (Table 2c); the same by
+        sex and year (2b); or the Fabens fits that it rejects (2a), which have no ages or `sigma`.
+
+    Returns
+    -------
+    Fit
+        Of `Fabens`, with `k` per year.
+    """
+    printed = CURVES[one_of("model", model, CURVES)]
+    return mean_curves(
+        SOURCE,
+        ("sex",) if model == "pooled" else ("sex", "year"),
+        {group: (l_inf, k * YEAR) for group, (l_inf, k) in printed.items()},
+        None if model == "fabens" else dict.fromkeys(printed, 0.0),
+        (2 * CAPTURE_VARIANCE[model]) ** 0.5,
+    )
