@@ -112,9 +112,9 @@ def mortality(result: Mortality, *, size_unit: str = "mm") -> "Figure":
     figure, (ax,) = panels(size=WIDE)
     across = "weight" if "weight" in rates else "size"
     for index, (method, rows) in enumerate(rates.groupby("method", sort=False)):
-        reach = [rows["estimate"] - rows["lower"], rows["upper"] - rows["estimate"]]
+        reach = np.diff(rows[["lower", "estimate", "upper"]]).T
         # A small shift keeps one method's bars from hiding the other's.
-        x = rows[across] * (1 + index * (0.03 if across == "weight" else 0.01))
+        x = rows[across].to_numpy() * (1 + index * (0.03 if across == "weight" else 0.01))
         label = f"{method} numbers, {result.level * 100:g}% interval"
         ax.errorbar(x, rows["estimate"], reach, fmt=marker(index), color=colour(index), label=label)
     ax.set_xlabel(f"Size between the classes ({plain(size_unit)})")
