@@ -11,8 +11,12 @@ from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 from lobstergrowth.evaluation.comparison import Comparison, compare
+from lobstergrowth.evaluation.regression import growth_regression
 from lobstergrowth.evaluation.residuals import Residuals, residuals
 from lobstergrowth.evaluation.scores import log_score
+from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_tests
+from lobstergrowth.evaluation.stepwise import stepwise
+from lobstergrowth.evaluation.weekly import weekly_growth
 from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
 from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.permutation import permutation_tests
@@ -67,6 +71,7 @@ __all__ = [
     "Schnute",
     "Tags",
     "age_at_size",
+    "aicc",
     "bootstrap",
     "compare",
     "example_tags",
@@ -74,8 +79,10 @@ __all__ = [
     "fit",
     "growth_at_size",
     "growth_paths",
+    "growth_regression",
     "length_weight",
     "leslie",
+    "likelihood_ratio",
     "load",
     "log_score",
     "mortality",
@@ -85,6 +92,7 @@ __all__ = [
     "permutation_tests",
     "plot",
     "published",
+    "pooling_tests",
     "read_captures",
     "read_molts",
     "read_tags",
@@ -95,7 +103,9 @@ __all__ = [
     "size_at_age",
     "size_classes",
     "size_composition",
+    "stepwise",
     "transition_matrices",
+    "weekly_growth",
     "write_csv",
     "write_gmacs",
 ]

@@ -11,7 +11,13 @@ import pandas as pd
 from lobstergrowth.data.records import Tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.evaluation.prediction import WINDOW, count_reasons, predictor, require_tags
+from lobstergrowth.evaluation.prediction import (
+    WINDOW,
+    count_reasons,
+    predictor,
+    reason_table,
+    require_tags,
+)
 from lobstergrowth.evaluation.scores import score_records
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
@@ -114,8 +120,8 @@ def compare(
     Comparison
         A model that cannot be fitted is listed in `failed`, and the others are still ranked.
     """
-    named, by = _named(models), names("by", by)
-    tags = require_tags(_shared_tags(named.values()) if tags is None else tags)
+    candidates, by = named(models), names("by", by)
+    tags = require_tags(_shared_tags(candidates.values()) if tags is None else tags)
     width, threads = number("width", width, 1e-6, 1e6), thread_count(threads)
     level = number("level", level, highest=1 - 1e-12, above=0)
     animals, random = animal_numbers(tags.frame), generator(rng)
@@ -123,8 +129,8 @@ def compare(
 
     runs: dict[str, _Run] = {}
     failed: dict[str, str] = {}
-    with progress("Cross-validation", len(named) * fold.nunique()) as show:
-        for place, (name, candidate) in enumerate(named.items()):
+    with progress("Cross-validation", len(candidates) * fold.nunique()) as show:
+        for place, (name, candidate) in enumerate(candidates.items()):
             run = _Run(candidate, by, width, threads)
             try:
                 for done in run.through(tags, fold, key):
@@ -152,7 +158,7 @@ def compare(
         scores=scores[table.index],
         folds=fold,
         failed=failed,
-        excluded=pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)}),
+        excluded=reason_table(reasons),
         checks=checks,
         level=level,
     )
@@ -194,22 +200,18 @@ class _Run:
         return self.candidate
 
 
-def _named(models: object) -> dict[str, Model | Fit]:
-    given = list(models.values() if isinstance(models, Mapping) else _listed(models))
+def named(candidates: object) -> dict[str, Model | Fit]:
+    """A dict keeps its own names, and a list is given some."""
+    items = candidates.values() if isinstance(candidates, Mapping) else candidates
+    given = list(items) if isinstance(items, Iterable) else []
     if not given or not all(isinstance(item, Model | Fit) for item in given):
-        raise DataError(
-            "models must be a list or a dict of models or fits, such as [Fabens(), Francis()]."
-        )
-    titles = list(map(str, models)) if isinstance(models, Mapping) else titles_of(given)
-    return dict(zip(titles, given, strict=True))
-
-
-def _listed(models: object) -> Iterable[object]:
-    return models if isinstance(models, Iterable) else []
+        raise DataError("Give a list or a dict of models or fits, such as [Fabens(), Francis()].")
+    titles = list(map(str, candidates)) if isinstance(candidates, Mapping) else titles_of(given)
+    return dict(zip(_distinct(titles), given, strict=True))
 
 
 def titles_of(candidates: Sequence[Model | Fit]) -> list[str]:
-    """A different name for each: its title, or its settings and groups where titles repeat."""
+    """Each one's title; or where titles repeat, its settings and groups."""
     models = [item.model if isinstance(item, Fit) else item for item in candidates]
     repeats = Counter(model.title for model in models)
     titles = []
@@ -217,10 +219,11 @@ def titles_of(candidates: Sequence[Model | Fit]) -> list[str]:
         by = f" by {' and '.join(item.by)}" if isinstance(item, Fit) and item.by else ""
         source = f" of {item.source}" if isinstance(item, Fit) and item.data is None else ""
         titles.append(model.title if repeats[model.title] == 1 else f"{model!r}{by}{source}")
-    return [
-        title if titles.count(title) == 1 else f"{title} ({place})"
-        for place, title in enumerate(titles, start=1)
-    ]
+    return _distinct(titles)
+
+
+def _distinct(titles: list[str]) -> list[str]:
+    return [x if titles.count(x) == 1 else f"{x} ({place})" for place, x in enumerate(titles, 1)]
 
 
 def _shared_tags(candidates: Iterable[Model | Fit]) -> Tags:

@@ -16,6 +16,7 @@ from lobstergrowth.evaluation.simulation import (
 from lobstergrowth.models.base import Array
 
 MOST_OUTLIERS = 0.5
+PRECISION = 0.25  # of each record's chance: its errors average out
 STEPS = 256  # in the table of distances between a draw and the observed increment
 
 
@@ -52,7 +53,9 @@ def estimate_noise(
 
     # A few draws give a rough answer, which says how many draws each record needs.
     rough = best_for([[simulator.draw(batch, FIRST_DRAWS)] for simulator, batch in batches])
-    return best_for([simulator.draw_enough(batch, width, rough)[0] for simulator, batch in batches])
+    return best_for(
+        [simulator.draw_enough(batch, width, rough, PRECISION)[0] for simulator, batch in batches]
+    )
 
 
 def _distances(rounds: list[Draws], observed: Array, farthest: float) -> Array:

@@ -20,7 +20,8 @@ from lobstergrowth.work import thread_count
 WINDOW = 1.0  # mm: a score is the chance of an increment within half of this of the one observed
 NOISE_RECORDS = 1000  # are plenty for two parameters
 RESIDUAL_DRAWS, TRANSITION_DRAWS = 500, 50
-GRID = 240  # intervals, for the moments of a formula
+SLICES = np.sinh(np.arange(0.03, 14, 0.06))  # mm: finest about zero, where the unmolted are
+LEAST_CHANCE = 1e-300  # a formula's far tail can underflow
 FAR = 1e6  # mm, which stands for infinity
 
 
@@ -58,16 +59,21 @@ class ByFormula(Predictor):
         return np.array([*self._moments(values, frame), *tails])
 
     def _moments(self, values: Array, frame: pd.DataFrame) -> tuple[Array, Array]:
+        """Add up the chances of narrow slices, outwards from zero until none is left."""
         if (known := self.model._increment_moments(values, frame)) is not None:
             return known[0], known[1]
-        observed = increments(frame)
-        reach = max(float(np.ptp(observed)), WINDOW) / 2
-        edges = np.linspace(observed.min() - reach, observed.max() + reach, GRID + 1)
-        below = self.below(values, frame, edges[1:-1])
-        mass = np.diff(below, axis=0, prepend=0, append=1)
-        middles = (edges[:-1] + edges[1:]) / 2
+        edges, below, below_far = [], [], self._between(values, frame, -FAR, FAR)
+        for side in (-1, 1):
+            for edge in side * SLICES:
+                edges.append(edge)
+                below.append(self._between(values, frame, -FAR, edge))
+                if not np.any(below[-1] > 1e-7 if side < 0 else below[-1] < below_far - 1e-7):
+                    break
+        order = np.argsort(edges)
+        limits, mass = np.array(edges)[order], np.diff(np.array(below)[order], axis=0)
+        middles, mass = (limits[:-1] + limits[1:]) / 2, mass / mass.sum(axis=0)
         mean = middles @ mass
-        variance = middles**2 @ mass - mean**2 - (edges[1] - edges[0]) ** 2 / 12
+        variance = (middles**2 - np.diff(limits) ** 2 / 12) @ mass - mean**2  # after Sheppard
         return mean, np.sqrt(np.maximum(variance, 1e-12))
 
     def _between(
@@ -180,6 +186,10 @@ def require_tags(value: object) -> Tags:
     if not isinstance(value, Tags):
         raise DataError(f"tags must be the result of `read_tags`, not {type(value).__name__}.")
     return value
+
+
+def reason_table(reasons: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)})
 
 
 def count_reasons(reasons: pd.Series) -> str:

@@ -1,24 +1,30 @@
 """Residuals, and observed against predicted transitions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.display import Block, Displayed
 from lobstergrowth.errors import DataError, FitError, warn
+from lobstergrowth.evaluation.molts import PARTS, describe_molts
 from lobstergrowth.evaluation.prediction import (
+    LEAST_CHANCE,
+    Predictor,
     count_reasons,
     predictable,
     predictor,
+    reason_table,
     require_tags,
 )
-from lobstergrowth.evaluation.simulation import Noise
+from lobstergrowth.evaluation.transitions import count_transitions, size_edges
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, increments
+from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.work import Seed, generator
 
 KINDS = ("raw", "standardised", "quantile")
@@ -33,7 +39,8 @@ class Residuals(Displayed):
     ----------
     frame : DataFrame
         By source row: the `group`, the `observed` and `predicted` increments and the prediction's
-        `sd`, in mm; and the `raw`, `standardised` and `quantile` residuals.
+        `sd`, in mm; and the `raw`, `standardised` and `quantile` residuals. For tank molts the
+        increment is predicted given the period, which has its own residual, `period_quantile`.
     records : DataFrame
         The same rows of the data, with their covariates.
     excluded : DataFrame
@@ -45,23 +52,41 @@ class Residuals(Displayed):
     records: pd.DataFrame
     excluded: pd.DataFrame
     fit: Fit
-    _noise: Noise | None
+    _predict: Predictor | None  # None for tank molts
+    _parts: Mapping[int, pd.DataFrame]
 
     def summary(self) -> pd.DataFrame:
         """For each group, the number of records and each kind of residual's mean and SD."""
-        groups = self.frame.groupby("group", sort=False)
+        groups = self.frame.groupby("group")
         table = groups[list(KINDS)].agg(["mean", "std"])
         table.columns = pd.Index([f"{kind}_{what}" for kind in KINDS for what in ("mean", "sd")])
         return pd.concat([groups.size().rename("records"), table], axis=1)
+
+    def transitions(self, edges: Iterable[float] | None = None) -> pd.DataFrame:
+        """The `observed` and `predicted` numbers of records by group, `from_size` and `to_size`.
+
+        Each record is predicted over its own time at liberty, with measurement error. Sizes are
+        lower `edges`. The last bin is a plus group, and one from zero holds any smaller animals.
+        """
+        if self._predict is None:
+            raise DataError("Transitions are of tag records. Give `residuals` some tags.")
+        sizes = self.records[["release_size", "recapture_size"]].to_numpy(float).ravel()
+        lower, step = size_edges(edges, sizes), rounding(increments(self.records))
+        predict, values = deepcopy(self._predict), self.fit._values()  # so that a call repeats
+        tables = {
+            self.fit.groups[group]: count_transitions(predict, values[group], part, lower, step)
+            for group, part in self._parts.items()
+        }
+        return pd.concat(tables, names=["group"])
 
     def _blocks(self) -> Iterable[Block]:
         yield f"Residuals of {len(self.frame):,} records from {self.fit.model.title}"
         yield self.summary()
         yield "If the model is right, the quantile residuals are normal with mean 0 and SD 1."
-        if self._noise is not None:
+        if self._predict is not None and (noise := self._predict.noise) is not None:
             yield (
-                f"Predicted by simulation, with a measurement error of {self._noise.sd:.2g} mm "
-                f"and {self._noise.outliers:.1%} of outliers."
+                f"Predicted by simulation, with a measurement error of {noise.sd:.2g} mm "
+                f"and {noise.outliers:.1%} of outliers."
             )
         if len(self.excluded):
             yield f"Not predicted: {count_reasons(self.excluded['reason'])}."
@@ -86,7 +111,7 @@ def residuals(
     ----------
     fit : Fit
     tags : Tags, optional
-        By default the fit's own records.
+        By default the fit's own tags or molts.
     measurement_error, outliers, rng, threads
         As in `log_score`.
 
@@ -94,11 +119,11 @@ def residuals(
     -------
     Residuals
     """
-    from scipy.special import ndtri
-
     fit, random = require_fit(fit), generator(rng)
-    if tags is None and not isinstance(fit.data, Tags):
-        raise DataError("This fit is not to tag records, so give the tags to set it against.")
+    if tags is None and fit.data is None:
+        raise DataError(f"The records of {fit.source} are not public, so give some tags.")
+    if tags is None and isinstance(fit.data, Molts):
+        return _of_molts(fit)
     tags = require_tags(fit.data if tags is None else tags)
     parts, reasons = predictable(fit, tags.frame)
     if not parts:
@@ -110,28 +135,58 @@ def residuals(
     for group, part in parts.items():
         observed = increments(part)
         unrounded = observed + step * random.uniform(-0.5, 0.5, len(part))
-        mean, sd, below, above = predict.describe(fit._values()[group], part, unrounded)
-        tail = ndtri(np.maximum(np.minimum(below, above), 1e-300))
-        columns = {
-            "group": fit.groups[group],
-            "observed": observed,
-            "predicted": mean,
-            "sd": sd,
-            "raw": observed - mean,
-            "standardised": (observed - mean) / sd,
-            "quantile": np.where(below < above, tail, -tail),
-        }
-        tables.append(pd.DataFrame(columns, part.index))
-    records = pd.concat(parts.values()).sort_index()
+        prediction = predict.describe(fit._values()[group], part, unrounded)
+        tables.append(_table(fit.groups[group], pd.Series(observed, part.index), *prediction))
     if len(reasons):
         warn(f"{len(reasons):,} records have no residual ({count_reasons(reasons)}).")
     return Residuals(
-        frame=pd.concat(tables).loc[records.index],
-        records=records,
-        excluded=pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)}),
+        frame=pd.concat(tables).sort_index(),
+        records=pd.concat(parts.values()).sort_index(),
+        excluded=reason_table(reasons),
         fit=fit,
-        _noise=predict.noise,
+        _predict=deepcopy(predict),
+        _parts=parts,
     )
+
+
+def _of_molts(fit: Fit) -> Residuals:
+    assert isinstance(fit.model, SmoothModel)
+    parts, tables = fit._frames(), []
+    for (group, part), values in zip(parts.items(), fit._values(), strict=True):
+        periods, growth = (describe_molts(fit.model, values, part, name) for name in PARTS)
+        table = _table(group, part["increment"], *growth)
+        tables.append(table.assign(period_quantile=_normal_score(*periods[2:])))
+    return Residuals(
+        frame=pd.concat(tables).sort_index(),
+        records=pd.concat(parts.values()).sort_index(),
+        excluded=fit.excluded.copy(),
+        fit=fit,
+        _predict=None,
+        _parts={},
+    )
+
+
+def _table(
+    group: str, observed: pd.Series, mean: Array, sd: Array, below: Array, above: Array
+) -> pd.DataFrame:
+    columns = {
+        "group": group,
+        "observed": observed,
+        "predicted": mean,
+        "sd": sd,
+        "raw": observed - mean,
+        "standardised": (observed - mean) / sd,
+        "quantile": _normal_score(below, above),
+    }
+    return pd.DataFrame(columns)
+
+
+def _normal_score(below: Array, above: Array) -> Array:
+    """From the smaller tail, since the larger one rounds to 1."""
+    from scipy.special import ndtri
+
+    tail = ndtri(np.maximum(np.minimum(below, above), LEAST_CHANCE))
+    return np.where(below < above, tail, -tail)
 
 
 def rounding(observed: Array) -> float:

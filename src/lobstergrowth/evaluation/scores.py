@@ -6,6 +6,7 @@ import pandas as pd
 from lobstergrowth.data.records import Tags
 from lobstergrowth.errors import warn
 from lobstergrowth.evaluation.prediction import (
+    LEAST_CHANCE,
     WINDOW,
     Predictor,
     count_reasons,
@@ -17,8 +18,6 @@ from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.settings import number
 from lobstergrowth.work import Seed, generator
-
-LEAST_CHANCE = 1e-300  # a formula's far tail can underflow
 
 
 def log_score(

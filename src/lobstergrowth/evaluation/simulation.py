@@ -22,7 +22,7 @@ from lobstergrowth.work import new_key, run_kernel
 FIRST_DRAWS, MOST_DRAWS = 64, 8192  # for one record
 PRECISION = 0.1  # the most relative error in a record's chance; it biases the log by under 0.005
 RECORDS_AT_ONCE = 500
-ANIMALS_AT_ONCE = 250_000
+ANIMALS_AT_ONCE = 60_000
 REACH = 5  # error SDs, beyond which a draw adds nothing beside the outliers' share
 
 
@@ -111,12 +111,12 @@ class Simulator:
         return Draws(record[grew], growth[grew], zeros.astype(float), counts.astype(float))
 
     def draw_enough(
-        self, batch: NDArray[np.intp], width: float, noise: Noise
+        self, batch: NDArray[np.intp], width: float, noise: Noise, precision: float = PRECISION
     ) -> tuple[list[Draws], Array]:
         """Rounds of draws, and the chance of each observed increment.
 
         The log of a noisy estimate is biased low, which would be unfair to simulated models. So a
-        record's draws are doubled until its chance is known to within `PRECISION`.
+        record's draws are doubled until its chance is known to within `precision`.
         """
         observed, peak = self.observed[batch], error_within(0, width, noise.sd)
         counts, done = np.full(len(batch), FIRST_DRAWS), np.zeros(len(batch), int)
@@ -128,7 +128,7 @@ class Simulator:
             chance = noise.mixed(total / done, observed - width / 2, observed + width / 2)
             # No draw adds more than `peak`, which bounds the error. Allow for a few not yet seen.
             error = np.sqrt(peak * (total + 3 * peak)) / done
-            counts = np.where((error > PRECISION * chance) & (done < MOST_DRAWS), done, 0)
+            counts = np.where((error > precision * chance) & (done < MOST_DRAWS), done, 0)
         return rounds, chance
 
     def _grow(self, animals: NDArray[np.intp]) -> Array:

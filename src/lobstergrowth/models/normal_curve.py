@@ -117,17 +117,21 @@ class NormalCurve(SmoothModel, Curve):
         start = np.where(np.isnan(start), rng.random(len(start)), start)
         return self._kernel(size, years, start, np.zeros(len(size))).simulate(values, new_key(rng))
 
+    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array:
+        named = self._named(values)
+        mean, sd = self._growth(values, *_releases(frame))
+        sd = np.maximum(np.hypot(sd, named[self._error]), 1e-100)
+        return np.array([mean + named.get("m", 0), sd])
+
     def _increment_probability(
         self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
     ) -> Array:
         from scipy.special import ndtr
 
-        named = self._named(values)
-        mean, sd = self._growth(values, *_releases(frame))
-        mean, sd = mean + named.get("m", 0), np.maximum(np.hypot(sd, named[self._error]), 1e-100)
+        mean, sd = self._increment_moments(values, frame)
         low, high = (lower - mean) / sd, (upper - mean) / sd
         regular = np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
-        p = named.get("p", 0)
+        p = self._named(values).get("p", 0)
         return (1 - p) * regular + p * self._outlier_probability(frame, lower, upper)
 
     def _outlier_probability(self, frame: pd.DataFrame, lower: Array, upper: Array) -> Array:

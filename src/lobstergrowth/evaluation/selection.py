@@ -1,0 +1,257 @@
+"""Choosing among models by their likelihoods: AICc, likelihood ratios and tests for pooling."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth.data.factors import split
+from lobstergrowth.errors import DataError, FitError, warn
+from lobstergrowth.evaluation.comparison import named
+from lobstergrowth.inference.fitting import fit_quietly, require_fit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.smooth import SmoothModel
+from lobstergrowth.settings import names, one_of
+
+MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
+ABOUT_THE_MAXIMUM = ("converged", "hessian", "bounds")  # the checks that bear on a likelihood
+SLACK = 1e-3  # in a log-likelihood, for the optimiser
+
+
+def aicc(fits: Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False) -> pd.DataFrame:
+    """Rank fits to the same records by Akaike's criterion, corrected for small samples.
+
+    Parameters
+    ----------
+    fits : list or dict of Fit
+        A dict names them.
+    each_group : bool
+        Rank them within each group, which they must all share, and not over all the records.
+
+    Returns
+    -------
+    DataFrame
+        Best first: `loglik`, the number of free `parameters`, `aicc`, its `difference` from the
+        best, the Akaike `weight`, and a `note` of any doubt about the maximum.
+
+    Raises
+    ------
+    DataError
+        If the likelihoods are of different records or responses. `compare` can still rank them.
+    """
+    found = {name: require_fit(fit) for name, fit in named(fits).items()}
+    require_comparable(found)
+    if not each_group:
+        return _aicc_table(found, None)
+    first = next(iter(found.values()))
+    if any(fit.by != first.by or fit.model._fitted_together() for fit in found.values()):
+        raise DataError("each_group needs fits with the same `by`, and no shared parameters.")
+    return pd.concat({group: _aicc_table(found, group) for group in first.groups}, names=["group"])
+
+
+def _aicc_table(fits: Mapping[str, Fit], group: str | None) -> pd.DataFrame:
+    rows = {}
+    for name, fit in fits.items():
+        loglik, k = loglik_and_count(fit, group)
+        n = fit.records.sum() if group is None else fit.records[group]
+        if n <= k + 1:
+            raise FitError(f"AICc is undefined for {name}, with {k} parameters and {n} records.")
+        rows[name] = loglik, k, 2 * k * n / (n - k - 1) - 2 * loglik
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["loglik", "parameters", "aicc"])
+    table["difference"] = table["aicc"] - table["aicc"].min()
+    support = np.exp(-table["difference"] / 2)
+    table["weight"] = support / support.sum()
+    table["note"] = [doubts(fit, group) for fit in fits.values()]
+    return table.sort_values("aicc", kind="stable").rename_axis("model")
+
+
+def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
+    """Test a fit against a fuller one, of which it is a special case.
+
+    The simple fit may lack parameters, fix or share them, or have fewer groups. Where it puts a
+    parameter on a bound, as with no outliers, the p-value errs on the high side.
+
+    Returns
+    -------
+    Series
+        The `statistic` (twice the gain in log-likelihood), its `df` and its `p_value`.
+
+    Raises
+    ------
+    DataError
+        If the likelihoods are of different records or responses, or the fits are not nested.
+    """
+    fits = {"the simple fit": require_fit(simple), "the full fit": require_fit(full)}
+    require_comparable(fits)
+    if simple.free_parameters >= full.free_parameters:
+        raise DataError(
+            f"The first fit must have fewer free parameters than the second, but they have "
+            f"{simple.free_parameters} and {full.free_parameters}. Swap them, or use `aicc`."
+        )
+    if cause := next(iter(_not_nested(simple, full)), None):
+        raise DataError(f"The first fit is not a special case of the second: {cause}. Use `aicc`.")
+    for setting in fields(simple.model):
+        ours, theirs = (getattr(fit.model, setting.name, None) for fit in (simple, full))
+        if isinstance(ours, str) and isinstance(theirs, str) and ours != theirs:
+            warn(
+                f"The fits differ in {setting.name}, so the test holds only if {ours!r} is a "
+                f"special case of {theirs!r}."
+            )
+    result = _ratio(simple, full)
+    if note := result.pop("note"):
+        warn(f"The likelihood-ratio test is in doubt: {note}.")
+    return pd.Series(result, dtype=float, name="likelihood_ratio")
+
+
+def _ratio(simple: Fit, full: Fit) -> dict[str, float | str]:
+    from scipy.special import chdtrc
+
+    gain, df = (
+        full.loglik.sum() - simple.loglik.sum(),
+        full.free_parameters - simple.free_parameters,
+    )
+    notes = [
+        f"the {name} fit {note}"
+        for name, fit in (("simple", simple), ("full", full))
+        if (note := doubts(fit))
+    ]
+    statistic = 2 * max(gain, 0)
+    if gain < -SLACK:
+        statistic = np.nan
+        notes.append("the full fit has the lower likelihood, so it missed its maximum")
+    p_value = float(chdtrc(df, statistic))
+    return {"statistic": statistic, "df": df, "p_value": p_value, "note": "; ".join(notes)}
+
+
+def _not_nested(simple: Fit, full: Fit) -> Iterable[str]:
+    ours, theirs = ([p.name for p in fit.model._parameters()] for fit in (simple, full))
+    for name in ours:
+        if name not in theirs and not any(f"{column}[" in name for column in full.by):
+            yield f"only the first has {name}"
+    for column in simple.by:
+        if column not in full.by:
+            yield f"only the first is split by {column}"
+    ours_fixed, theirs_fixed = (getattr(fit.model, "fixed", {}) for fit in (simple, full))
+    for name, value in theirs_fixed.items():
+        if ours_fixed.get(name, None if name in ours else 0) != value and not (
+            isinstance(value, Mapping) and simple.by != full.by and name in ours_fixed
+        ):
+            yield f"the second fixes {name}, and the first does not hold it at the same value"
+    for name in getattr(full.model, "shared", ()) if simple.by else ():
+        if name in ours and name not in (*ours_fixed, *getattr(simple.model, "shared", ())):
+            yield f"only the second shares {name}"
+
+
+def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.DataFrame:
+    """Likelihood-ratio tests of whether a fit's groups can be pooled.
+
+    Parameters
+    ----------
+    fit : Fit
+        With `by`, of a model in which parameters can be shared.
+    parameters : list of str, optional
+        Those to share among all the groups, one at a time. By default, every free one.
+
+    Returns
+    -------
+    DataFrame
+        One row for pooling over each column of `by`, one for pooling all the groups if there are
+        several columns, and one for sharing each parameter. It has the simpler fit's `loglik`, the
+        `statistic`, `df` and `p_value`, and a `note` of any doubt. A small p-value says that the
+        groups differ.
+    """
+    require_comparable({"this fit": require_fit(fit)})
+    model, data = fit.model, fit.data
+    if len(fit.groups) < 2 or not isinstance(model, SmoothModel) or data is None:
+        raise DataError("There is nothing to pool. Fit the model with `by`, to two groups or more.")
+    split_by_group = [
+        parameter.name
+        for parameter, note in zip(model._parameters(), fit._notes, strict=False)
+        if note != "fixed" and parameter.name not in model.shared
+    ]
+    chosen = split_by_group if parameters is None else names("parameters", parameters)
+    # Pooling must not bring in the records that had no group.
+    grouped = model._prepare(data.frame)[list(fit.by)].notna().all(axis=1)
+    data = replace(data, frame=data.frame[grouped])
+
+    def sharing(*shared: str) -> tuple[SmoothModel, tuple[str, ...]]:
+        return replace(model, shared=(*model.shared, *shared)), fit.by
+
+    simpler = {}
+    for dropped in [(column,) for column in fit.by] + [fit.by] * (len(fit.by) > 1):
+        by = tuple(column for column in fit.by if column not in dropped)
+        pooled = _regrouped(fit, model, by)
+        simpler[f"pool {' and '.join(dropped)}"] = (
+            (pooled, by) if pooled else None if by else sharing(*split_by_group)
+        )
+    for name in chosen:
+        simpler[f"share {name}"] = sharing(one_of("Each parameter", name, split_by_group))
+    rows: dict[str, dict[str, float | str]] = {}
+    for test, choice in simpler.items():
+        try:
+            if choice is None:
+                raise FitError("These groups have different fixed values.")
+            simple = fit_quietly(choice[0], data, choice[1])
+            require_comparable({"the pooled fit": simple, "the split fit": fit})
+            rows[test] = {"loglik": simple.loglik.sum(), **_ratio(simple, fit)}
+        except (DataError, FitError) as error:
+            warn(f"There is no test for '{test}'. {error}")
+            rows[test] = {"note": str(error)}
+    columns = ["loglik", "statistic", "df", "p_value", "note"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), columns)
+
+
+def _regrouped(fit: Fit, model: SmoothModel, by: tuple[str, ...]) -> SmoothModel | None:
+    """The model with its fixed values named for coarser groups; None if one would need two."""
+    coarser = {group: next(iter(split(part, by))) for group, part in fit._frames().items()}
+    fixed = dict(model.fixed)
+    for name, value in model.fixed.items():
+        if isinstance(value, Mapping):
+            fixed[name] = merged = {coarser[group]: value[group] for group in coarser}
+            if any(merged[coarser[group]] != value[group] for group in coarser):
+                return None
+    return replace(model, fixed=fixed)
+
+
+def require_comparable(fits: Mapping[str, Fit]) -> None:
+    """Likelihoods can be compared only if they are of the same response in the same records."""
+    remedy = "Use `compare`, which scores any tag models on the same held-out records."
+    seen = []
+    for name, fit in fits.items():
+        if fit.data is None:
+            raise DataError(f"There is no likelihood for {name}: its records are not public.")
+        if fit.model._response is None:
+            raise DataError(
+                f"The likelihood of {fit.model.title} cannot be compared with another, because it "
+                f"is fitted in steps, to records that each fit chooses for itself. {remedy}"
+            )
+        used = fit.data.frame.drop(fit.excluded["row"]).filter(MEASURES)
+        seen.append((name, fit.model._response, used.sort_values(list(used)).to_numpy(float)))
+    (first, response, records), *others = seen
+    for name, their_response, theirs in others:
+        if their_response != response:
+            raise DataError(
+                f"These likelihoods cannot be compared: {first} describes the {response}, and "
+                f"{name} the {their_response}. {remedy}"
+            )
+        if not np.array_equal(theirs, records, equal_nan=True):
+            raise DataError(
+                f"These likelihoods cannot be compared, because they are of different records: "
+                f"{len(records):,} for {first}, and {len(theirs):,} for {name}. "
+                "See each fit's `excluded`, and fit both to the same records."
+            )
+
+
+def loglik_and_count(fit: Fit, group: str | None) -> tuple[float, int]:
+    """The log-likelihood and the number of free parameters, of one group or of them all."""
+    if group is None:
+        return float(fit.loglik.sum()), fit.free_parameters
+    notes = np.reshape(fit._notes, (len(fit.groups), -1))[fit.groups.index(group)]
+    return float(fit.loglik[group]), int((notes != "fixed").sum())
+
+
+def doubts(fit: Fit, group: str | None = None) -> str:
+    failed = [check.name for check in fit.checks.failed if group in (None, check.group)]
+    found = [name for name in ABOUT_THE_MAXIMUM if name in failed]
+    return f"fails its check of {' and '.join(map(repr, found))}" if found else ""
