@@ -90,9 +90,12 @@ def _coloured(groups: pd.Series) -> dict[str, pd.Index]:
 
 def _scatter(ax: "Axes", x: pd.Series, y: pd.Series, groups: pd.Series) -> None:
     alpha = float(np.clip(15 / np.sqrt(len(x) + 1), 0.05, 0.7))
+    tints = pd.Series("", x.index, dtype=object)
     for index, (group, rows) in enumerate(_coloured(groups).items()):
-        style = {"s": 9, "lw": 0, "alpha": alpha, "rasterized": len(x) > 2000}
-        ax.scatter(x[rows], y[rows], color=colour(index), label=plain(group), **style)  # type: ignore[arg-type]
+        tints[rows] = colour(index)
+        ax.scatter(x[:0], y[:0], s=16, lw=0, color=colour(index), label=plain(group))
+    # In one call, so that no group is drawn over another.
+    ax.scatter(x, y, 9, list(tints), lw=0, alpha=alpha, rasterized=len(x) > 2000)
     if (shares := min(len(x) // 25, 15)) > 1:
         share = np.floor((x.rank() - 1) / len(x) * shares)
         means = y.groupby(share).agg(["mean", "sem"])
@@ -122,9 +125,7 @@ def _boxes(ax: "Axes", x: pd.Series, y: pd.Series) -> None:
 def _legend(figure: "Figure", axes: Sequence["Axes"]) -> None:
     handles, texts = max((ax.get_legend_handles_labels() for ax in axes), key=lambda h: len(h[0]))
     if handles:
-        legend = figure.legend(handles, texts, frameon=False, loc="outside upper center", ncols=3)
-        for handle in filter(None, legend.legend_handles):
-            handle.set_alpha(1)
+        figure.legend(handles, texts, frameon=False, loc="outside upper center", ncols=3)
 
 
 def normal_quantiles(result: Residuals | Fit, *, kind: str = "quantile") -> "Figure":
@@ -186,14 +187,14 @@ def observed_transitions(
             part.loc[size].to_numpy() / counts[size] for part in (observed, predicted)
         )
         place = int(np.searchsorted(lower, size))
-        used = np.flatnonzero(np.maximum(seen, expected) > 0.005)
-        span = slice(max(min(used[0], place) - 1, 0), max(used[-1], place) + 2)
+        used = np.flatnonzero((seen > 0.01) | (expected > 0.02) | (lower == size))
+        span = slice(max(used[0] - 1, 0), used[-1] + 2)
         middles = (lower + widths / 2)[span]
         ax.bar(middles, seen[span], 0.94 * widths[span], color="#cfcfcf", label="observed")
         ax.plot(middles, expected[span], "o-", ms=3.5, lw=1, color=colour(0), label="predicted")
         upper = f"\u2013{lower[place + 1]:g}" if place + 1 < len(lower) else "+"
         ax.set_title(f"From {size:g}{upper} mm (n = {counts[size]:,})", fontsize="medium")
-        ax.set_ylim(0, 1)
+        ax.set_ylim(bottom=0)
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     left = len(counts) - len(shown)
     note = f"; bins with under 10 releases are not shown ({left})" if left else ""
