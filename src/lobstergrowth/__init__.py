@@ -26,8 +26,8 @@ from lobstergrowth.models.double import DoubleRegression
 from lobstergrowth.models.fabens import Fabens
 from lobstergrowth.models.francis import Francis
 from lobstergrowth.models.generalized import GeneralizedRegression
-from lobstergrowth.models.random_coefficients import RandomCoefficients
 from lobstergrowth.models.likelihood import MoltLikelihood
+from lobstergrowth.models.random_coefficients import RandomCoefficients
 from lobstergrowth.models.schnute import Schnute
 from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
@@ -74,8 +74,8 @@ __all__ = [
     "aicc",
     "bootstrap",
     "compare",
-    "example_tags",
     "curve_parameters",
+    "example_tags",
     "fit",
     "growth_at_size",
     "growth_paths",
@@ -91,8 +91,8 @@ __all__ = [
     "penalty_sweep",
     "permutation_tests",
     "plot",
-    "published",
     "pooling_tests",
+    "published",
     "read_captures",
     "read_molts",
     "read_tags",
