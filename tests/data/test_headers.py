@@ -54,6 +54,15 @@ def test_two_candidates_are_not_guessed_between(read):
     assert read(text, columns={"release_size": "Release CL"}).frame["Release TL"][2] == 180
 
 
+def test_a_capture_is_the_release_only_beside_a_recapture(read):
+    assert "release_month" not in read("L1,L2,days,Capture month\n60,62,9,4").frame
+    for header in [
+        "L1,L2,days,Capture month,Recapture month",
+        "Capture CL,L2,days,Capture month,x",
+    ]:
+        assert read(f"{header}\n60,62,9,4,5").frame["release_month"][2] == 4
+
+
 def test_renaming_and_declining_columns(read):
     text = "L1,L2,days,sex,Bank,AREA\n60,62,10,both,Necker,3\n"
     frame = read(text, columns={"zone": "Bank", "sex": None}).frame

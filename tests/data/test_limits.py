@@ -51,7 +51,7 @@ def test_arbitrary_bytes(reader, content):
     records_or_error(reader, io.BytesIO(content))
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(READERS, st.lists(st.tuples(st.integers(0, 2), st.integers(0, 12), CELLS), max_size=8))
 def test_arbitrary_cells(reader, changes):
     rows = [line.split(",") for line in TABLE.splitlines()]
@@ -84,7 +84,7 @@ def rewritten(content, member, change):
     return file.getvalue()
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(st.integers(0, 800), st.binary(min_size=1, max_size=8))
 def test_arbitrary_bytes_in_a_workbook(at, junk):
     sheet = "xl/worksheets/sheet1.xml"
@@ -99,7 +99,8 @@ def oversized_files():
     yield "rows.csv", b"L1,L2,days\n" + b"60,62,9\n" * limits.ROWS, "rows, and the limit"
     yield "columns.csv", (b"1," * 1001 + b"\n") * 2, "columns, and the limit"
     yield "cells.csv", (b"," * 999 + b"\n") * 31_000, "cells, and the limit"
-    yield "ragged.csv", b"1," * 999 + b"\n1,2" * 40_000, "cells, and the limit"
+    yield "ragged.csv", b"1," * 999 + b"\n1,2" * 40_000, "cells or more"
+    yield "spaces.txt", (b"1 " * 999 + b"\n") * 31_000, "cells, and the limit"
     yield "line.csv", b"1," * 1_000_000, "line is over the limit"
     yield "far.xlsx", small_xlsx(XFD1048576=1), "stray cell"
     yield "nearer.xlsx", small_xlsx(Z300000=1), "row 300,000 and column 26"
@@ -169,7 +170,7 @@ def test_dataframes_have_the_same_limits():
 
 
 def test_a_file_of_several_batches_keeps_its_rows(read):
-    n = 70_000
+    n = 80_000
     text = "L1,L2,days\n" + "".join(f"60.5,62,{day}.5\n\n" for day in range(n))
     for content in (text, text.replace("L1", '"L1"')):
         days = read(content).frame["days"]

@@ -1,12 +1,18 @@
 """Text files: encodings, separators, and whatever surrounds the table."""
 
+import csv
 import hashlib
 import io
 import unicodedata
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lobstergrowth as lg
+from lobstergrowth.data import grid
+
+LONG_CELLS = st.builds(lambda n, end: "x" * n + end, st.integers(6, 26), st.sampled_from("xy"))
 
 
 def join(rows, separator=","):
@@ -137,7 +143,8 @@ def test_header_in_two_rows(read, rows, same_as_clean):
     assert frame.loc[3, ["release_size", "recapture_size", "days"]].tolist() == [60, 62, 10]
 
 
-def test_row_of_units(read):
+def test_row_of_units(read, clean, same_as_clean):
+    same_as_clean(read(clean.replace("zone\n", "zone\n,,,,-,-,-,\n")))
     frame = read("L1,L2,dt,sex\ncm,(cm),weeks,M/F\n6.1,6.8,2,M\n").frame
     assert frame.iloc[:, :3].to_numpy().tolist() == [[61, 68, 14]]
 
@@ -195,3 +202,12 @@ def test_sources_that_are_not_files(tmp_path):
     for source in [tmp_path, tmp_path / "absent.csv", "a\0b", "", 3, None]:
         with pytest.raises(lg.DataError, match=r"no file|a path or a DataFrame"):
             lg.read_tags(source)
+
+
+@given(st.lists(st.lists(st.text("ab é", max_size=30) | LONG_CELLS, min_size=1), min_size=1))
+def test_the_quick_splitter_agrees_with_the_csv_module(rows):
+    text = join(rows)
+    quick = grid.make_grid(grid.unquoted_batches(text.encode(), ","), ",")
+    expected = [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text))]
+    found = {row: quick.texts(i) for i, row in enumerate(quick.rows)}
+    assert found == {i: row for i, row in enumerate(expected, 1) if any(row)}

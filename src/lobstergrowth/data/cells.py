@@ -134,7 +134,7 @@ def series_column(header: str, series: pd.Series, rows: np.ndarray) -> Column:
     """A DataFrame's column as cells."""
     values, unit = series, ""
     if series.dtype.kind == "m":
-        values, unit = series / pd.Timedelta(days=1), "days"
+        values, unit = series.dt.total_seconds() / 86_400, "days"
     elif series.dtype.kind == "M":
         values = series.dt.tz_localize(None).dt.floor("D")
     elif series.dtype == object and pd.api.types.infer_dtype(series) != "string":  # Even lists.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def find_header(grid: Grid, score: Score, figures: np.ndarray) -> Header:
     if rows[at][0] == "#" and len(cells) == commonest(grid.widths[figures > 1]) + 1:
         cells = cells[1:]  # In a white-space table the mark stands apart.
     units = rows[at + 1] if at + 1 < len(rows) and _are_units(rows[at + 1]) else []
-    units = [unit.strip("#()[] ") for unit in units]
+    units = [unit.strip("#()[] -") for unit in units]
     return Header(cells, units, at - (grouped[at] != rows[at]), at + 1 + bool(units))
 
 
@@ -76,9 +76,9 @@ def _with_groups(row: list[str], above: list[str], score: Score) -> list[str]:
     """Join "Release" above "Date" and "CL" into two headers, where that makes them known."""
     if sum(map(bool, above)) < 2 or score(above) > score(row) + 3:
         return row
-    groups = accumulate(above + [""] * len(row), lambda last, cell: cell or last)
-    joined = []
-    for cell, own, group in zip(row, above + [""] * len(row), groups, strict=False):
+    joined, group = [], ""
+    for cell, own in zip(row, above + [""] * len(row), strict=False):
+        group = own or group
         both = f"{group} {cell}".strip() if cell else own
         known = score([both]) and not score([cell])
         joined.append(both if known or (cell and row.count(cell) > 1) else cell)
@@ -87,6 +87,8 @@ def _with_groups(row: list[str], above: list[str], score: Score) -> list[str]:
 
 def _are_units(row: list[str]) -> bool:
     units = [cell for cell in row if _is_unit(cell)]
+    if not "".join(row).strip("-"):  # Dashes, for no unit.
+        return True
     return bool(units) and not have_figures([cell for cell in row if cell not in units]).any()
 
 

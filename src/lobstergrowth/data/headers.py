@@ -157,13 +157,10 @@ def _same(header: str, wanted: str) -> bool:
 
 def header_score(cells: Sequence[str], layout: Layout, chosen: Mapping[str, Any]) -> int:
     """How many different columns a row names."""
-    texts = [cell.strip() for cell in cells[:1000] if len(cell) < 200]
-    names = {name for name, header in chosen.items() if str(header) in texts}
-    texts = [text for text in texts if text and not text[0].isdigit()]
-    for name, header in chosen.items():
-        if header and any(_same(text, str(header)) for text in texts):
-            names.add(name)
-    return len(names | {name for text in texts if (name := name_of(text, layout))})
+    texts = [text for cell in cells[:1000] if len(cell) < 200 and (text := cell.strip())]
+    given = {name for name, to in chosen.items() if to and any(_same(t, str(to)) for t in texts)}
+    known = {name_of(text, layout) for text in texts if not text[0].isdigit()}
+    return len((given | known) - {None})
 
 
 def headers_found(columns: Sequence[Column]) -> str:
@@ -186,8 +183,10 @@ def match(
     free = [column for column in columns if column not in found.values()]
     for name in layout.patterns:
         fits = [c for c in free if name in (c.header, name_of(c.label, layout))]
-        if name not in chosen and fits and (column := _best(name, fits)):
-            found[name] = column
+        if name not in chosen and fits and (best := _best(name, fits)):
+            found[name] = best
+    for name in [name for name in found if name not in chosen and _either_capture(name, found)]:
+        del found[name]
     free = [column for column in columns if column not in found.values()]
     return found | _unqualified(found, free, layout, chosen)
 
@@ -223,6 +222,16 @@ def _best(name: str, fits: list[Column]) -> Column | None:
         f"{name} could be any of the columns {listed([*map(quoted, headers)])}. "
         f"{advice if len(set(headers)) > 1 else 'Give them different headers'}."
     )
+
+
+def _either_capture(name: str, found: Mapping[str, Column]) -> bool:
+    """Whether a header such as "Capture date" could as well mean the recapture."""
+
+    def says_capture(name: str) -> bool:
+        return name in found and bool(re.search("(?<!re)cap", _key(found[name].header)))
+
+    settled = says_capture("release_size") or f"recapture_{name.removeprefix('release_')}" in found
+    return name.startswith("release_") and says_capture(name) and not settled
 
 
 def _unqualified(

@@ -20,7 +20,7 @@ from lobstergrowth.data.cells import (
     quoted,
 )
 from lobstergrowth.data.headers import words
-from lobstergrowth.data.numerals import MISSING_CODES, to_number, to_numbers
+from lobstergrowth.data.numerals import MISSING_CODES, to_number
 from lobstergrowth.data.options import sex_hint
 from lobstergrowth.data.table import Table
 from lobstergrowth.errors import DataError
@@ -120,16 +120,16 @@ def read_covariate(column: Column, numbers: Callable[[Column], np.ndarray], tabl
         return np.where(coded, np.nan, values) if coded.any() else series.array
     if len(column.cells) < 3 and {str(cell).lower() for cell in column.cells} <= {"true", "false"}:
         return column.each(lambda cell: str(cell).lower() == "true", bool)
-    if _are_numbers(column, table):
-        try:
-            values = numbers(column)
-        except DataError as error:
-            table.notes.append(f"{error} The column stays as text.")
-        else:
-            if not table.reread:
-                values[_coded(values, column.header, table)] = np.nan
-            return values.astype(np.int64) if (values % 1 == 0).all() else values
-    return column.each(_text)
+    try:
+        values = numbers(column)
+    except DataError as error:
+        table.notes.append(f"{error} The column stays as text.")
+        return column.each(_text)
+    if not _are_numbers(column, values, table):
+        return column.each(_text)
+    if not table.reread:
+        values[_coded(values, column.header, table)] = np.nan
+    return values.astype(np.int64) if (values % 1 == 0).all() else values
 
 
 def _text(cell: Cell) -> str | float:
@@ -137,8 +137,8 @@ def _text(cell: Cell) -> str | float:
     return math.nan if is_missing(text) or text in ("-1", "-999", "-9999") else text
 
 
-def _are_numbers(column: Column, table: Table) -> bool:
-    unread = np.flatnonzero(np.isnan(to_numbers(column.cells))).tolist()
+def _are_numbers(column: Column, values: np.ndarray, table: Table) -> bool:
+    unread = pd.unique(column.codes[np.isnan(values)]).tolist()
     others = [code for code in unread if not is_missing(column.cells[code])]
     if 0 < len(others) < len(column.cells) - len(unread):
         table.notes.append(f"{column.place(others[0])} is not a number, so its column is text.")

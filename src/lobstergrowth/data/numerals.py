@@ -50,7 +50,7 @@ def to_numbers(cells: list[Cell]) -> np.ndarray:
 def decimal_marks(cells: Sequence[Cell]) -> set[str]:
     """The decimal marks of those cells that can be read in one way only."""
     marks: set[str] = set()
-    for mark, other in [".,", ",."]:
+    for mark, other in [(".", ","), (",", ".")]:
         ending = (c for c in cells if isinstance(c, str) and mark in c and c.count(mark) == 1)
         ending = (c for c in ending if c.rfind(mark) > c.rfind(other) and not _EITHER.fullmatch(c))
         if any(not math.isnan(to_number(cell)) for cell in ending):

@@ -32,6 +32,8 @@ def naming(source: Source) -> Iterator[None]:
         yield
     except DataError as error:
         raise DataError(f"Cannot read {source_name(source)}. {error}") from None
+    except MemoryError:
+        raise DataError(f"There is not enough memory to read {source_name(source)}.") from None
 
 
 class Reading:
@@ -183,6 +185,7 @@ class Reading:
         data: dict[str, Any] = dict(columns)
         unused = [column for column in self.table.columns if column not in self._used.values()]
         reserved = _RESERVED | set(self._renamed.values())
+        whole = np.array_equal(positions, np.arange(len(self.kept)))
         for column in unused:
             if self._empty(column):
                 self.table.notes.append(f"The column {quoted(column.header)} is empty.")
@@ -190,14 +193,16 @@ class Reading:
             name = self._renamed.get(column, column.header)
             while name in data or name in (_RESERVED if column in self._renamed else reserved):
                 name += "_"
-            data[name] = labels.read_covariate(column.take(positions), self._numbers, self.table)
+            part = column if whole else column.take(positions)
+            data[name] = labels.read_covariate(part, self._numbers, self.table)
         return pd.DataFrame(data, index=pd.Index(self.table.rows[positions], name="row"))
 
     def finish(self, frame: pd.DataFrame) -> dict[str, Any]:
         """The fields of the records. Each doubt is raised as a warning and kept as a note."""
         table = self.table
         excluded, flagged = _account(table.excluded), _account(table.flagged)
-        flagged = flagged[flagged["row"].isin(table.rows[self.kept])].reset_index(drop=True)
+        if len(flagged):
+            flagged = flagged[flagged["row"].isin(table.rows[self.kept])].reset_index(drop=True)
         used = self._used | {name: column for column, name in self._renamed.items()}
         sources = [f"{name} = {quoted(c.header)}" for name, c in used.items() if c.header != name]
         notes = table.notes + [f"Columns: {', '.join(sources)}."] * bool(sources)
@@ -207,9 +212,9 @@ class Reading:
         for doubt in table.doubts:
             warn(doubt)
         for rows, what in [(excluded, "Left out"), (flagged, "Kept but flagged")]:
-            if len(rows := rows[~rows["reason"].isin(self._routine)]):
-                count = counted(rows["row"].nunique(), "row")
-                warn(f"{what} {count} of {self.source}: {'; '.join(describe_rows(rows))}.")
+            if len(rows) and len(rows := rows[~rows["reason"].isin(self._routine)]):
+                some = counted(rows["row"].nunique(), "row")
+                warn(f"{what} {some} of {self.source}: {'; '.join(describe_rows(rows))}.")
         return {
             "frame": frame,
             "excluded": excluded,
@@ -221,6 +226,7 @@ class Reading:
 
 
 def _account(entries: list[tuple[np.ndarray, Any]]) -> pd.DataFrame:
+    entries = [entry for entry in entries if len(entry[0])]
     rows = np.concatenate([np.zeros(0, dtype=np.int64), *(rows for rows, _ in entries)])
     reasons = np.concatenate(
         [np.zeros(0, dtype=object)]

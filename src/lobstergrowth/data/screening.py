@@ -38,10 +38,12 @@ def doubt_shrinking(reading: Reading, increments: np.ndarray) -> None:
 
 def flag_repeats(reading: Reading, frame: pd.DataFrame) -> None:
     """Flag the copies of a record, and tag numbers with two sexes. `frame` has the kept rows."""
+    if "id" in frame and frame["id"].is_unique:
+        return
     kept = np.flatnonzero(reading.kept)
 
     def among_all(mask: np.ndarray) -> np.ndarray:
-        return np.isin(np.arange(len(reading.kept)), kept[mask])
+        return np.bincount(kept[mask], minlength=len(reading.kept)) > 0
 
     alike = frame.iloc[:, :3].duplicated(keep=False).to_numpy()  # Few, so compare only these.
     hashes, copies = _hashes(frame[alike]), alike.copy()
@@ -60,7 +62,7 @@ def flag_repeats(reading: Reading, frame: pd.DataFrame) -> None:
 
 def _hashes(frame: pd.DataFrame) -> pd.Series:
     try:
-        return pd.util.hash_pandas_object(frame, index=False)
+        return pd.util.hash_pandas_object(frame, index=False, categorize=False)
     except (TypeError, UnicodeError):  # A covariate holds such things as lists.
         return pd.util.hash_pandas_object(frame.map(repr), index=False)
 

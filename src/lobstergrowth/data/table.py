@@ -14,6 +14,7 @@ import pandas as pd
 
 from lobstergrowth.data import limits, workbook
 from lobstergrowth.data.cells import (
+    Cell,
     Column,
     as_text,
     have_figures,
@@ -21,6 +22,7 @@ from lobstergrowth.data.cells import (
     listed,
     matching,
     series_column,
+    tidied,
 )
 from lobstergrowth.data.grid import Grid
 from lobstergrowth.data.header_row import Header, commonest, find_header, given_header, same_header
@@ -35,6 +37,7 @@ _SUMMARY = (
     r"(?i:(?:grand |sub-?)?total(?:s|es)?|sum|suma|mean|median|average|promedio)(?:[: ][^\0]*)?"
 )
 _MORE_SUMMARY = r"(?i:(?:min|max)(?:imum)?|s\.?[de]\.?|st\.? ?dev|count|n):?"
+_ANY_LABEL = r"(?:#|[A-Za-z](?![0-9]))[^\0]*"  # A quick first sieve for the three above.
 _ROW_NUMBER = "0|[1-9][0-9]{0,8}"
 
 
@@ -112,7 +115,8 @@ def _from_frame(frame: pd.DataFrame, names: Sequence[str] | None) -> Table:
     limits.check_shape(*frame.shape)
     if names is not None and len(names) != frame.shape[1]:
         raise DataError(f"names has {len(names)} headers for {frame.shape[1]} columns.")
-    headers = [str(header).strip() for header in (frame.columns if names is None else names)]
+    written = frame.columns if names is None else names
+    headers = [str(header) for header in tidied([*map(str, written)])]
     series = [frame.iloc[:, j] for j in range(len(headers))]
     index = frame.index
     for level, name in enumerate(index.names):  # Such as the tag number after set_index.
@@ -151,15 +155,16 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     position = np.arange(len(filled))
     body = position >= header.end
     firsts = grid.codes[position, (grid.codes != 0).argmax(axis=1)]
-    commented = _starting(grid, firsts, _COMMENT)
+    labels = {code: grid.cells[code] for code in matching(grid.cells, _ANY_LABEL)}
+    commented = _starting(firsts, labels, _COMMENT)
     if commented[body & (figures > 1)].all():  # Tags written as #123.
         commented &= figures < 2
-    summary = _starting(grid, firsts, _SUMMARY) & body
+    summary = _starting(firsts, labels, _SUMMARY) & body
     if summary.any():
         # A label that starts many full rows is a value, such as SUM for summer.
         summary &= (np.bincount(firsts)[firsts] == 1) | (filled < commonest(filled[body]))
     if summary.any():
-        more = _starting(grid, firsts, _MORE_SUMMARY)
+        more = _starting(firsts, labels, _MORE_SUMMARY)
         summary |= more & (position > np.flatnonzero(body & ~more & ~summary).max(initial=0))
     header_rows = grid.codes[header.start : header.end, None]
     repeated = (grid.codes == header_rows).all(axis=2).any(axis=0)
@@ -189,11 +194,10 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     return records
 
 
-def _starting(grid: Grid, firsts: np.ndarray, pattern: str) -> np.ndarray:
-    """The rows whose first cell, given by its code, is text that matches a pattern."""
-    codes = pd.unique(firsts)
-    cells = list(map(grid.cells.__getitem__, codes.tolist()))
-    return np.isin(firsts, codes[[i for i in matching(cells, pattern) if not is_missing(cells[i])]])
+def _starting(firsts: np.ndarray, labels: dict[int, Cell], pattern: str) -> np.ndarray:
+    """The rows whose first cell, given by its code, is a label that matches a pattern."""
+    codes, cells = list(labels), list(labels.values())
+    return np.isin(firsts, [codes[i] for i in matching(cells, pattern) if not is_missing(cells[i])])
 
 
 def _with_row_names(grid: Grid, header: Header, records: np.ndarray, score: Score) -> Header:

@@ -6,12 +6,12 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice, repeat
+from itertools import islice
 
 import numpy as np
 
 from lobstergrowth.data import limits
-from lobstergrowth.data.grid import BATCH_CELLS, Batch, Grid, batches, make_grid
+from lobstergrowth.data.grid import Grid, batches, make_grid, unquoted_batches
 from lobstergrowth.data.options import hint
 from lobstergrowth.errors import DataError
 
@@ -48,14 +48,15 @@ def read_text(raw: bytes, encoding: str | None, score: Score, notes: list[str]) 
     raw = raw.replace(b"\0", b"")  # Fixed-width exports pad with these.
     _check_lines(raw)
     sample = list(islice((line for line in _lines(raw) if line.strip()), _SAMPLE_LINES))
-    present = [separator for separator in SEPARATORS if separator in "".join(sample) + ", "]
-    separator = max(present, key=lambda separator: _merit(sample, separator, score))
-    if separator not in _SPACED_CELL:
-        limits.check(raw.count(separator.encode()), limits.CELLS, "cells")
+    present = [separator for separator in SEPARATORS if separator in "".join(sample)] or [","]
+    separator = present[0]
+    if len(present) > 1:
+        separator = max(present, key=lambda separator: _merit(sample, separator, score))
+    limits.check(_cells(raw, separator), limits.CELLS, "cells")
     notes.append(f"Text in {encoding}, separated by {SEPARATORS[separator]}.")
     if separator in _SPACED_CELL or b'"' in raw:
         return make_grid(batches(_rows(_lines(raw), separator)), separator)
-    return make_grid(_unquoted(_lines(raw), separator), separator)
+    return make_grid(unquoted_batches(raw.removeprefix(codecs.BOM_UTF8), separator), separator)
 
 
 def top_rows(rows: Iterable[list[str]]) -> list[list[str]]:
@@ -118,7 +119,15 @@ def _check_lines(raw: bytes) -> None:
             raise DataError(f"A line is over the limit of {step:,} bytes. Is this file a table?")
 
 
-def _lines(raw: bytes) -> io.TextIOWrapper:
+def _cells(raw: bytes, separator: str) -> int:
+    """About how many cells there are, without making any."""
+    if separator not in _SPACED_CELL:
+        return raw.count(separator.encode())
+    parts = np.array_split(np.frombuffer(raw, np.uint8), len(raw) // 1_000_000 + 1)
+    return sum(int(np.count_nonzero(np.diff(part > ord(" ")))) for part in parts) // 2
+
+
+def _lines(raw: bytes) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(raw), encoding="utf-8-sig")
 
 
@@ -158,17 +167,6 @@ def _rows(
             f'A quotation mark (") on line {number} is not closed, so the rows after it would '
             "be read as one cell. Remove it or close it."
         ) from None
-
-
-def _unquoted(file: io.TextIOWrapper, separator: str) -> Iterator[Batch]:
-    """Text without quotation marks can be split many lines at a time, three times as fast."""
-    number = 1
-    yield [], [], []
-    while lines := file.readlines(4 * BATCH_CELLS):
-        widths = np.fromiter(map(str.count, lines, repeat(separator)), np.int64) + 1
-        cells = "".join(lines).removesuffix("\n").replace("\n", separator).split(separator)
-        yield range(number, number + len(lines)), widths, cells
-        number += len(lines)
 
 
 def _swallows(cells: list[str], separator: str, width: int) -> bool:

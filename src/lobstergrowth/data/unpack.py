@@ -8,6 +8,7 @@ code can catch. It imports nothing of the package, so it starts in a few hundred
 import contextlib
 import io
 import json
+import math
 import sys
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +23,10 @@ def _limit_memory(size: int) -> None:
         if allowed == resource.RLIM_INFINITY or allowed > size:
             with contextlib.suppress(ValueError, OSError):  # macOS has no such limit.
                 resource.setrlimit(resource.RLIMIT_AS, (size, size))
+
+
+def _plain(cell: Any) -> str | float:
+    return cell if type(cell) in (int, float) and math.isfinite(cell) else str(cell)
 
 
 def _lines(raw: bytes, wanted: str | None, cells: int) -> Iterator[Any]:
@@ -45,7 +50,7 @@ def _lines(raw: bytes, wanted: str | None, cells: int) -> Iterator[Any]:
             return
         yield {"sheet": name, "first_row": sheet.start[0] + 1}
         for row in sheet.to_python():
-            yield [cell if type(cell) in (int, float) else str(cell) for cell in row]
+            yield [_plain(cell) for cell in row]
 
 
 def main() -> None:
