@@ -28,6 +28,7 @@ from lobstergrowth.models.francis import Francis
 from lobstergrowth.models.generalized import GeneralizedRegression
 from lobstergrowth.models.likelihood import MoltLikelihood
 from lobstergrowth.models.random_coefficients import RandomCoefficients
+from lobstergrowth.models.renewal import MoltRenewal
 from lobstergrowth.models.schnute import Schnute
 from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
@@ -38,6 +39,7 @@ from lobstergrowth.population.survival import mortality
 from lobstergrowth.population.tracks import movement
 from lobstergrowth.projection.age import age_at_size, size_at_age
 from lobstergrowth.projection.conversions import curve_parameters, growth_at_size
+from lobstergrowth.projection.counts import molt_counts
 from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.paths import GrowthPaths, growth_paths
 from lobstergrowth.projection.result import Matrices
@@ -67,6 +69,8 @@ __all__ = [
     "MoltLikelihood",
     "Molts",
     "RandomCoefficients",
+    "MoltRenewal",
+    "Molts",
     "Residuals",
     "Schnute",
     "Tags",
@@ -85,6 +89,7 @@ __all__ = [
     "likelihood_ratio",
     "load",
     "log_score",
+    "molt_counts",
     "mortality",
     "movement",
     "paired_differences",

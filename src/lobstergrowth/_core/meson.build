@@ -11,6 +11,7 @@ vector_kernels = [
   'curves',
   'molt_search',
   'molt_likelihood',
+  'renewal',
 ]
 
 cc = meson.get_compiler('c')

@@ -5,11 +5,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth._core.problem import Kernel, Problem
 
-def times_drawn(key: int, replicate: int, animals: int) -> NDArray[np.float64]: ...
+def times_drawn(key: int, replicate: int, animals: int, others: int = 0) -> NDArray[np.float64]: ...
 
 class Resampler(Kernel):
     def __init__(
-        self, problems: Sequence[Problem], owners: Sequence[ArrayLike], animals: int
+        self,
+        problems: Sequence[Problem],
+        owners: Sequence[ArrayLike],
+        animals: int,
+        others: int = 0,
     ) -> None: ...
     def run(
         self, key: int, first: int, threads: int, done: NDArray[np.intc], stop: NDArray[np.intc]

@@ -16,17 +16,22 @@ from lobstergrowth._core.problem cimport (
 from lobstergrowth._core.streams cimport Stream, random_index, substream
 
 
-cdef void _draw_animals(Stream stream, Py_ssize_t animals, double* counts) noexcept nogil:
+cdef void _draw_animals(
+    Stream stream, Py_ssize_t animals, Py_ssize_t others, double* counts
+) noexcept nogil:
+    """The `others` are drawn apart and afterwards, so they leave the rest as they would be."""
     cdef Py_ssize_t _draw
-    memset(counts, 0, 8 * animals)
+    memset(counts, 0, 8 * (animals + others))
     for _draw in range(animals):
         counts[random_index(&stream, animals)] += 1
+    for _draw in range(others):
+        counts[animals + random_index(&stream, others)] += 1
 
 
-def times_drawn(Stream key, Py_ssize_t replicate, Py_ssize_t animals):
+def times_drawn(Stream key, Py_ssize_t replicate, Py_ssize_t animals, size_t others=0):
     """How often each animal is in this replicate."""
-    counts = np.empty(animals)
-    _draw_animals(substream(key, replicate), animals, data_of(counts, animals))
+    counts = np.empty(animals + others)
+    _draw_animals(substream(key, replicate), animals, others, data_of(counts, len(counts)))
     return counts
 
 
@@ -34,18 +39,21 @@ cdef class Resampler(Kernel):
     """Refits `problems`, whose records belong to the animals numbered in `owners`.
 
     With no `animals` to draw, every weight is 1 and each problem simulates its own responses.
+    The last `others` of the animals are from a second study, and are resampled among themselves.
     """
 
     cdef tuple _problems
     cdef void** problems
     cdef const Py_ssize_t** owners
-    cdef Py_ssize_t count, animals, outputs, most_records, room
+    cdef Py_ssize_t count, animals, others, outputs, most_records, room
 
-    def __cinit__(self, problems, owners, Py_ssize_t animals):
+    def __cinit__(self, problems, owners, Py_ssize_t animals, Py_ssize_t others=0):
         cdef Problem problem
+        if not 0 <= others <= animals:
+            raise ValueError("the others must be among the animals")
         self._problems = tuple(problems)
         self.count = len(self._problems)
-        self.animals = animals
+        self.animals, self.others = animals, others
         self.problems = <void**>self.allocate(self.count)
         self.owners = <const Py_ssize_t**>self.allocate(self.count)
         for place, problem in enumerate(self._problems):
@@ -66,7 +74,7 @@ cdef class Resampler(Kernel):
         cdef Sample sample
         sample.weights = weights
         sample.stop = stop
-        _draw_animals(stream, self.animals, work)
+        _draw_animals(stream, self.animals - self.others, self.others, work)
         for place in range(self.count):
             owners = self.owners[place]
             for record in range((<Problem>self.problems[place]).records):

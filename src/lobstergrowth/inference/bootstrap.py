@@ -125,11 +125,12 @@ def _refit(
     starts = np.split(fit._values(), len(batches))
     refits = [fit.model._refit(*pair, parametric) for pair in zip(batches, starts, strict=True)]
     animals = animal_numbers(fit.data.frame)
-    resampler = Resampler(
-        [refit.problem for refit in refits],
-        [animals.loc[refit.rows].to_numpy() for refit in refits],
-        0 if parametric else animals.max() + 1,
-    )
+    others = animal_numbers(fit.model._other_records())
+    count, other_count = animals.nunique(), others.nunique()
+    after = np.append(count + others, 0).astype(int)  # the 0 is read, and ignored, for -1
+    owners = [np.where(r.others < 0, animals.loc[r.rows], after[r.others]) for r in refits]
+    drawn = (0, 0) if parametric else (count + other_count, other_count)
+    resampler = Resampler([refit.problem for refit in refits], owners, *drawn)
     outputs, statuses = run_kernel(
         lambda done, stop: resampler.run(key, numbers.start, threads, done, stop),
         len(numbers),

@@ -66,12 +66,14 @@ class Refit:
     """A compiled problem for the bootstrap.
 
     `rows` are the source rows of its records, in its order. `convert` turns its outputs, one row a
-    replicate, into the flattened parameters of the groups.
+    replicate, into the flattened parameters of the groups. `others` overrides `rows` for a record
+    that comes from the model's `_other_records`, with its place there; for the rest it is -1.
     """
 
     problem: Problem
     rows: pd.Index
     convert: Callable[[Array], Array] = np.asarray
+    others: NDArray[np.intp] | int = -1
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,6 +135,10 @@ class Model(ABC):
         where it is known not to be an ellipse around the estimates."""
         return draws
 
+    def _other_records(self) -> pd.DataFrame:
+        """Any records of a second study that the settings hold, for the bootstrap to resample."""
+        return pd.DataFrame()
+
     def _covariates(self) -> tuple[str, ...]:
         """The columns, beyond size and time, on which an animal's growth depends."""
         return ()
@@ -150,6 +156,10 @@ class Model(ABC):
         """Rows of each measured increment's mean and SD, or None to take them from the chances."""
         return None
 
+    def _molt_counts(self, values: Array, frame: pd.DataFrame, given_growth: bool) -> Array | None:
+        """For each tag record, the chances of 0, 1, 2, ... molts; None if there is no formula."""
+        return None
+
 
 @dataclass(frozen=True, repr=False)
 class MoltModel(Model):
@@ -161,6 +171,13 @@ class MoltModel(Model):
     def _design(self, frame: pd.DataFrame) -> Array:
         """The process's covariates, one row an animal."""
         return np.empty((len(frame), 0))
+
+    def _recaptures(
+        self, values: Array, frame: pd.DataFrame, rng: np.random.Generator
+    ) -> pd.DataFrame | None:
+        """A simulated `increment` and `molts` for each release, if tagged animals differ from the
+        process's. None if they do not."""
+        return None
 
 
 def left_out(frame: pd.DataFrame, reasons: Mapping[str, pd.Series]) -> pd.Series:

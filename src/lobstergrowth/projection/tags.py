@@ -83,6 +83,9 @@ def draw_recaptures(
     if isinstance(model, Curve):
         return pd.DataFrame({"increment": model._draw_increments(values, frame, rng)}, frame.index)
     assert isinstance(model, MoltModel)
+    with refusing_absurd(model):
+        if (own := model._recaptures(values, frame, rng)) is not None:
+            return own
     day = release_day(frame)
     start = np.floor(np.where(np.isnan(day), rng.uniform(0, YEAR, len(day)), day))
     sizes, key = frame["release_size"].to_numpy(float), new_key(rng)

@@ -1,0 +1,62 @@
+# A clock that runs faster in some seasons than in others, and keeps time over a whole year.
+#
+# Its rate is constant within each of CELLS equal parts of the year. That makes it a table, which
+# the likelihood reads forwards and the simulator reads both ways.
+
+from libc.math cimport floor
+
+from lobstergrowth._core.arithmetic cimport TWO_PI, at_least, at_most, exp, sin_turns
+
+cdef enum:
+    CELLS = 128  # a power of two
+
+
+# At each cell's start: the share of the year's clock time that has passed, and its derivatives.
+cdef struct Clock:
+    double passed[CELLS + 1]
+    double by_strength[CELLS + 1]
+    double by_peak[CELLS + 1]
+
+
+cdef inline void set_von_mises(Clock* clock, double strength, double peak) noexcept nogil:
+    """A rate proportional to exp(strength cos(2 pi (time of year - peak)))."""
+    cdef int cell
+    cdef double turns, height, rate, scale, share
+    clock.passed[0] = clock.by_strength[0] = clock.by_peak[0] = 0
+    for cell in range(CELLS):
+        turns = (cell + 0.5) / CELLS - peak
+        height = sin_turns(turns + 0.25) - 1
+        rate = exp(strength * height)
+        clock.passed[cell + 1] = rate
+        clock.by_strength[cell + 1] = rate * height
+        clock.by_peak[cell + 1] = rate * strength * TWO_PI * sin_turns(turns)
+    for cell in range(CELLS):
+        clock.passed[cell + 1] += clock.passed[cell]
+        clock.by_strength[cell + 1] += clock.by_strength[cell]
+        clock.by_peak[cell + 1] += clock.by_peak[cell]
+    scale = 1 / clock.passed[CELLS]
+    cdef double by_strength = clock.by_strength[CELLS], by_peak = clock.by_peak[CELLS]
+    for cell in range(CELLS + 1):
+        clock.passed[cell] = share = scale * clock.passed[cell]
+        clock.by_strength[cell] = scale * (clock.by_strength[cell] - share * by_strength)
+        clock.by_peak[cell] = scale * (clock.by_peak[cell] - share * by_peak)
+
+
+cdef inline double read_clock(const double* table, double years) noexcept nogil:
+    """One of a Clock's tables, at a time in years from a 1 January."""
+    cdef double whole = floor(years)
+    cdef double place = (years - whole) * CELLS
+    cdef int cell = <int>place if place < CELLS - 1 else CELLS - 1
+    return whole * table[CELLS] + table[cell] + (place - cell) * (table[cell + 1] - table[cell])
+
+
+cdef inline double time_of_reading(const double* passed, double reading) noexcept nogil:
+    """The time in years at which the clock shows this."""
+    cdef double whole = floor(reading)
+    cdef double share = reading - whole
+    cdef int cell = 0, step = CELLS // 2
+    while step:
+        cell += step * (passed[cell + step] <= share)
+        step >>= 1
+    share = (share - passed[cell]) / at_least(passed[cell + 1] - passed[cell], 1e-300)
+    return whole + (cell + at_most(share, 1)) / CELLS

@@ -1,0 +1,118 @@
+# The renewal model's parameters and its mean period and increment, for likelihood and simulator.
+
+from libc.math cimport fabs
+
+from lobstergrowth._core.arithmetic cimport at_least, at_most, exp, log
+from lobstergrowth._core.skewed cimport draw_skewed
+from lobstergrowth._core.streams cimport Stream, uniform
+
+# The period and the increment each have these four, and then come the rest, as in
+# models/renewal_settings.py. A model has only some of them, and the others are zero.
+cdef enum:
+    MEAN, SLOPE, BEND, CV
+
+cdef enum:
+    PERIOD = 0
+    INCREMENT = 4
+    BEND_SIZE = 8
+    ERROR_SD, ERROR_MEAN, OUTLIERS, STRENGTH, PEAK, DELAY, ROLES
+
+
+cdef struct Layout:
+    Py_ssize_t parameters, covariates
+    Py_ssize_t places[ROLES]  # of each role in theta, or -1
+    Py_ssize_t period_effects, increment_effects  # where the covariates' coefficients start
+    bint gamma_periods, gamma_increments
+    double reference_size, bend_width, largest_increment, year
+
+
+# Zero on the left and the identity on the right, joined with two continuous derivatives.
+cdef struct Hinge:
+    double value, slope, curve
+
+
+# The log of a mean is level + slope (size - reference size) + bend hinge(size - bend size).
+cdef struct Part:
+    double level, slope, bend, variance
+    bint is_gamma
+
+
+cdef struct Law:
+    Part period, increment
+    double values[ROLES]
+    double reference_size, bend_size, bend_width, log_largest
+    Hinge at_reference
+
+
+cdef inline Layout checked_layout(dict settings) except *:
+    cdef Layout layout = settings
+    cdef Py_ssize_t last = layout.parameters - layout.covariates
+    if not (
+        layout.covariates >= 0
+        and 0 <= layout.period_effects <= last
+        and 0 <= layout.increment_effects <= last
+        and -1 <= min(settings["places"]) <= max(settings["places"]) < layout.parameters
+    ):
+        raise ValueError("the layout points outside the parameters")
+    return layout
+
+
+cdef inline Hinge hinge(double x, double width) noexcept nogil:
+    cdef Hinge result
+    cdef double inverse = 1 / width
+    cdef double u = 1.0 if x >= width else -1.0 if x <= -width else x * inverse
+    result.value = (
+        at_least(x, 0) if fabs(u) == 1
+        else width * (0.1875 + u * (0.5 + u * (0.375 - 0.0625 * u * u)))
+    )
+    result.slope = 0.5 + u * (0.75 - 0.25 * u * u)
+    result.curve = 0.75 * (1 - u * u) * inverse
+    return result
+
+
+cdef inline Part _part(const double* values, bint is_gamma, double hinge_there) noexcept nogil:
+    cdef Part part
+    part.level = log(values[MEAN]) - values[BEND] * hinge_there  # MEAN holds at the reference size
+    part.slope, part.bend = values[SLOPE], values[BEND]
+    part.variance, part.is_gamma = values[CV] * values[CV], is_gamma
+    return part
+
+
+cdef inline Law read_law(const Layout* layout, const double* theta) noexcept nogil:
+    cdef Law law
+    cdef Py_ssize_t role
+    for role in range(ROLES):
+        law.values[role] = theta[layout.places[role]] if layout.places[role] >= 0 else 0.0
+    law.reference_size, law.log_largest = layout.reference_size, log(layout.largest_increment)
+    law.bend_size, law.bend_width = law.values[BEND_SIZE], layout.bend_width
+    law.at_reference = hinge(law.reference_size - law.bend_size, law.bend_width)
+    law.period = _part(&law.values[PERIOD], layout.gamma_periods, law.at_reference.value)
+    law.increment = _part(&law.values[INCREMENT], layout.gamma_increments, law.at_reference.value)
+    return law
+
+
+cdef inline double log_mean(Part part, double from_reference, double past_bend) noexcept nogil:
+    return part.level + part.slope * from_reference + part.bend * past_bend
+
+
+cdef inline void draw_molts(
+    const Law* shared, const double* size, const double* period_effect,
+    const double* increment_effect, bint midcycle, Stream* streams, double* wait,
+    double* increment, Py_ssize_t count,
+) noexcept nogil:
+    """Each animal's clock time until its next molt, and its increment then."""
+    cdef Law law = shared[0]
+    cdef Py_ssize_t i
+    cdef double offset, past_bend
+    draw_skewed(law.period.is_gamma, law.period.variance, midcycle, streams, wait, count)
+    draw_skewed(law.increment.is_gamma, law.increment.variance, False, streams, increment, count)
+    if midcycle:
+        for i in range(count):
+            wait[i] *= uniform(streams + i)
+    for i in range(count):
+        offset = size[i] - law.reference_size
+        past_bend = hinge(size[i] - law.bend_size, law.bend_width).value
+        wait[i] *= exp(at_most(log_mean(law.period, offset, past_bend) + period_effect[i], 100))
+        increment[i] *= exp(at_most(
+            log_mean(law.increment, offset, past_bend) + increment_effect[i], law.log_largest
+        ))
