@@ -15,7 +15,7 @@ from lobstergrowth._core.arithmetic cimport (
 )
 from lobstergrowth._core.renewal_law cimport (
     BEND, BEND_SIZE, CV, ERROR_MEAN, ERROR_SD, INCREMENT, MEAN, PERIOD, ROLES, SLOPE, Hinge, Law,
-    hinge, log_mean,
+    Part, hinge, log_mean,
 )
 from lobstergrowth._core.skewed cimport WIDTH, Batch, excess, exp_or_zero, log_density
 
@@ -90,7 +90,7 @@ cdef inline void _molt(Law law, Path* path, Py_ssize_t n) noexcept nogil:
         now[1].squares[i] = now.squares[i] + now.period[i] * now.period[i]
 
 
-cdef inline void _add_periods(double variance, Path* path, Step* step, double first) noexcept nogil:
+cdef inline void _add_periods(Part period, Path* path, Step* step, double first) noexcept nogil:
     """Add E(t - U)+ to the chance of this many molts, or with the `first` period subtract
     E(t - U - T)+."""
     cdef Batch* batch = &path.batch
@@ -100,8 +100,8 @@ cdef inline void _add_periods(double variance, Path* path, Step* step, double fi
     for i in range(WIDTH):
         inverse[i] = 1 / (step.wait[i] + first)
         batch.point[i] = path.time[i] * inverse[i]
-        batch.variance[i] = (step.squares[i] + first) * inverse[i] * inverse[i] * variance
-    excess(law.period.is_gamma, batch)
+        batch.variance[i] = (step.squares[i] + first) * inverse[i] * inverse[i] * period.variance
+    excess(period.is_gamma, batch)
     for i in range(WIDTH):
         by_variance = sign * batch.by_variance[i] * inverse[i]
         step.rest[i] += sign * (step.wait[i] + first) * batch.value[i]
@@ -129,8 +129,8 @@ cdef inline bint _may_reach(Law law, Path* path, Py_ssize_t n) noexcept nogil:
     cdef Py_ssize_t i, matters = 0
     _set_chance(step, 0, n == 1)
     if n > 1:
-        _add_periods(law.period.variance, path, step, 0)
-    _add_periods(law.period.variance, path, step, 1)
+        _add_periods(law.period, path, step, 0)
+    _add_periods(law.period, path, step, 1)
     for i in range(WIDTH):
         step.sure[i] = at_most(at_least(path.time[i] - step.wait[i], 0), 1)
         matters += step.sure[i] + step.rest[i] > 1e-12
