@@ -42,3 +42,23 @@ def capture_table(seed, animals, captures=(2, 3, 4), truth=TRUTH, initial_size=0
             "true_age": age[animal],
         }
     )
+
+
+def brute_force_loglik(truth, years, sizes, initial_size=0.0, nodes=(241, 2401)):
+    """The multivariate normal density of the sizes, summed over one fine grid of log k and age."""
+    l_inf, k, l_inf_sd, log_k_sd, rho, first_age, log_age_sd, sigma = truth.values()
+    across, ages = np.linspace(-8, 8, nodes[0]), np.linspace(-8, 8, nodes[1])
+    total = 0.0
+    for z in across:
+        age = first_age * np.exp(log_age_sd * ages)[:, None] + years
+        w = 1 - np.exp(-k * np.exp(log_k_sd * z) * age)
+        gap = sizes - initial_size - (l_inf - initial_size + rho * l_inf_sd * z) * w
+        variance = l_inf_sd**2 * (1 - rho**2)
+        # The inverse and determinant of sigma^2 I + variance w w' (Sherman and Morrison).
+        stretch = 1 + variance * (w * w).sum(axis=1) / sigma**2
+        squares = (gap * gap).sum(axis=1) - variance * (gap * w).sum(axis=1) ** 2 / (
+            sigma**2 * stretch
+        )
+        total += (np.exp(-(squares / sigma**2 + z * z + ages**2) / 2) / np.sqrt(stretch)).sum()
+    cell = (across[1] - across[0]) * (ages[1] - ages[0]) / (2 * np.pi)
+    return np.log(total * cell) - len(sizes) / 2 * np.log(2 * np.pi * sigma**2)

@@ -21,7 +21,7 @@ FOR_MOMENTS, FOR_DISTRIBUTIONS = 32, 48
 
 @dataclass(frozen=True, repr=False)
 class OwnCurves(Curve):
-    """Each prediction averages over the curves and ages that could have led to the animal's size."""
+    """Each prediction averages over the curves and ages that could have led to that size."""
 
     initial_size: float = field(default=0.0, kw_only=True)
     _largest: float = field(default=1e3, kw_only=True)  # size in the data, which sets the scale
@@ -71,7 +71,8 @@ class OwnCurves(Curve):
         self, values: Array, size: Array, growth: Array, years: float, start: float
     ) -> Array:
         chance = Releases(self._without_error(values), self.initial_size).chance
-        return np.vectorize(chance, [float])(size, years, growth, FAR)
+        pairs = np.broadcast(size, growth)
+        return np.reshape([chance(at, years, least, FAR) for at, least in pairs], pairs.shape)
 
     def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
         # `_growth_above` would take a second a matrix. Here each node moves a whole slice of a bin.

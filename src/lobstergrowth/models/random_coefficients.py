@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.random_coefficients import Captures
+from lobstergrowth.data.factors import split
 from lobstergrowth.display import Check
+from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit, increments
 from lobstergrowth.models.chains import Chains, chain
 from lobstergrowth.models.normal_curve import recording_step, rough_curve
+from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.own_curves import OwnCurves
 from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.settings import YEAR, number
 
 VARIANCES = ("l_inf_sd", "log_k_sd", "sigma")
+SPREADS = slice(2, 5)  # among the parameters: l_inf_sd, log_k_sd and their correlation
 FEW_REPEATS = 0.1  # the share of animals with a third capture, below which VARIANCES blur
 FARTHEST_ASYMPTOTE, CREDIBLE_ASYMPTOTE = 30, 3  # as multiples of the largest size
 COARSE = 0.01  # an error from half of the quadrature's nodes that casts doubt on all of them
@@ -84,6 +88,8 @@ class RandomCoefficients(SmoothModel, OwnCurves):
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         if frame.empty:
             return self
+        if by:
+            _refuse_divided_animals(frame, by)
         sizes = frame[["release_size", "recapture_size"]].to_numpy(float)
         least_sd = max(recording_step(sizes) / 12**0.5, 1e-4 * sizes.max())
         return replace(self, _largest=float(sizes.max()), _least_sd=float(least_sd))
@@ -108,6 +114,20 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         grown = (chain(frame).first_sizes - self.initial_size) / (l_inf - self.initial_size)
         logs = np.log(-np.log1p(-grown) / k)
         yield l_inf, k, 0.1 * l_inf, 0.2, 0, np.exp(logs.mean()), max(logs.std(), 0.1), sd / 2
+
+    def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        """A search that ends on a bound of the curves' spread may have taken the correlation the
+        wrong way: with an SD at zero it cannot turn back. So search the other side too."""
+        first = super()._maximise(search, groups)
+        stuck = first.on_bound[:, SPREADS].any(axis=1)
+        if "correlation" in self.fixed or not stuck.any():
+            return first
+        start = first.values.copy()
+        start[stuck, SPREADS] = [
+            (0.1 * l_inf, 0.2, -np.copysign(0.7, correlation))
+            for l_inf, _, _, _, correlation, *_ in start[stuck]
+        ]
+        return max(first, search.maximise([start]), key=lambda optimum: optimum.loglik.sum())
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         first, *others = map(self._rows, groups.values())
@@ -154,7 +174,7 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         if len(free) > 1 and repeats < FEW_REPEATS * animals:
             causes.append(
                 f"{repeats:,} of {animals:,} animals have a third capture, so only the assumed "
-                f"distributions tell {' from '.join(free)}"
+                f"distributions separate {', '.join(free)}"
             )
         if vague := [name for name, clear in free.items() if not clear]:
             causes.append(f"the data cannot tell {' or '.join(vague)} from zero")
@@ -178,6 +198,18 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         low = {"l_inf_sd": 0, "log_k_sd": 0.01, "sigma": 1.01 * self._least_sd}.get(name, np.inf)
         known = name in BOUND_ADVICE and value <= low
         return BOUND_ADVICE[name] if known else super()._bound_advice(name, value)
+
+
+def _refuse_divided_animals(frame: pd.DataFrame, by: tuple[str, ...]) -> None:
+    """A series cut in two would count a size twice, and spoil any test of pooling the groups."""
+    whole = chain(frame).rows
+    for part in split(frame, by).values():
+        if len(cut := chain(part).rows.difference(whole)):
+            raise DataError(
+                f"Row {cut[0]} is in another group than the same animal's earlier captures, and "
+                f"this model takes each animal whole. Give an animal one {' and '.join(by)}, such "
+                "as that of its first capture."
+            )
 
 
 def _linked(group: str, chains: Chains) -> Check:

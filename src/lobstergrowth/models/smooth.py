@@ -75,7 +75,7 @@ class SmoothModel(Model):
                 f"{records} records are too few for {search.count} parameters. "
                 "Pool groups, or fix or share some parameters."
             )
-        optimum = search.maximise(zip(*map(self._starts, groups.values()), strict=True))
+        optimum = self._maximise(search, groups)
         circular = [parameter.circular for parameter in self._parameters()]
         values = np.where(circular & search.is_free, optimum.values % 1, optimum.values)
         checks: list[Check] = []
@@ -91,6 +91,9 @@ class SmoothModel(Model):
             tuple(checks),
             tuple(notes.ravel().tolist()),
         )
+
+    def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        return search.maximise(zip(*map(self._starts, groups.values()), strict=True))
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         first, *others = (self._rows(frame) for frame in groups.values())

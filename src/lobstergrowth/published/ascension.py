@@ -1,7 +1,12 @@
 """Lozano-Alvarez et al. (1991), Table 2: Caribbean spiny lobster in Bahia de la Ascension."""
 
+import math
+
+from lobstergrowth.display import Check
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.random_coefficients import RandomCoefficients
 from lobstergrowth.published.mean_curves import mean_curves
+from lobstergrowth.published.printed import printed_fit
 from lobstergrowth.settings import YEAR, one_of
 
 SOURCE = "Lozano-Alvarez et al. (1991)"
@@ -23,6 +28,9 @@ CURVES = {
     },
 }
 CAPTURE_VARIANCE = {"pooled": 25.421, "yearly": 25.426, "fabens": 0}  # about an animal's own curve
+# Among animals, in Table 2c: the variances of L_inf and of k per day, and their covariance.
+DISPERSION = 10.349, 2.19e-10, 0.000047
+MODAL_FIRST_AGE, ASSUMED_LOG_AGE_SD = 525 / YEAR, 0.25
 
 
 def lozano_alvarez_1991(model: str = "pooled") -> Fit:
@@ -33,20 +41,44 @@ def lozano_alvarez_1991(model: str = "pooled") -> Fit:
 
     Parameters
     ----------
-    model : {"pooled", "yearly", "fabens"}
+    model : {"pooled", "yearly", "fabens", "random-coefficients"}
         The random-coefficient fits by sex, which are the paper's final ones (Table 2c); the same by
         sex and year (2b); or the Fabens fits that it rejects (2a), which have no ages or `sigma`.
+        The last is Table 2c in full, with the variation among animals and the error of one capture.
 
     Returns
     -------
     Fit
-        Of `Fabens`, with `k` per year.
+        Of `Fabens`, or else of `RandomCoefficients`, with `k` per year.
     """
-    printed = CURVES[one_of("model", model, CURVES)]
+    if one_of("model", model, [*CURVES, "random-coefficients"]) not in CURVES:
+        return _with_variation()
+    printed = CURVES[model]
     return mean_curves(
         SOURCE,
         ("sex",) if model == "pooled" else ("sex", "year"),
         {group: (l_inf, k * YEAR) for group, (l_inf, k) in printed.items()},
         None if model == "fabens" else dict.fromkeys(printed, 0.0),
         (2 * CAPTURE_VARIANCE[model]) ** 0.5,
+    )
+
+
+def _with_variation() -> Fit:
+    l_inf_sd, k_sd = math.sqrt(DISPERSION[0]), math.sqrt(DISPERSION[1])
+    correlation = DISPERSION[2] / (l_inf_sd * k_sd)
+    ages = MODAL_FIRST_AGE * math.exp(ASSUMED_LOG_AGE_SD**2), ASSUMED_LOG_AGE_SD
+    sigma = math.sqrt(CAPTURE_VARIANCE["pooled"])
+    assumption = (
+        "The paper gives only the mode of the ages at first capture, so their log is assumed to "
+        f"have an SD of {ASSUMED_LOG_AGE_SD}."
+    )
+    return printed_fit(
+        RandomCoefficients(),
+        SOURCE + ", with an assumed spread of ages",
+        {
+            sex: (l_inf, k * YEAR, l_inf_sd, k_sd / k, correlation, *ages, sigma)
+            for sex, (l_inf, k) in CURVES["pooled"].items()
+        },
+        by=("sex",),
+        checks=[Check("assumption", True, assumption)],
     )
