@@ -120,7 +120,6 @@ cdef inline void _add_unmolted(
     wall acts as a kink, which goes into `more`."""
     cdef const Points* points = &surface.unmolted
     cdef double penalty = surface.penalty, reach_slope = surface.reach_slope
-    cdef double setback = 1 / (0.7 * penalty)  # keeps most tangents under the penalty
     cdef double z, y, weight, z_reach, s_reach, s, reach, touch, loss, slope, low, high, share, kink
     cdef Py_ssize_t i, box
     for i in range(points.count):
@@ -130,7 +129,7 @@ cdef inline void _add_unmolted(
             s = y - boxes.u[box] - boxes.b[box] * z
             reach = boxes.half_u[box] + boxes.half_b[box] * (fabs(z) + z_reach) + (
                 s_reach + fabs(boxes.b[box] - reach_slope) * z_reach)
-            touch = at_most(at_least(at_most(s, -(s + reach) * setback), s - reach), -1e-100)
+            touch = at_most(at_least(at_most(s, -reach), s - reach), -1e-100)
             loss = unmolted_loss(touch, &slope)
             boxes.centre[box] += weight * (loss if s < 0 else penalty)
             low = penalty if s >= reach else loss + slope * (s - reach - touch)

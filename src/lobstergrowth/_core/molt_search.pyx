@@ -181,13 +181,13 @@ cdef class IntermoltSearch(Problem):
             while level < self.levels and (level < 0 or size < self.poolings[level].smallest_box):
                 level += 1
                 pooled = level < self.levels
-                surface = shortcut if pooled else records
+                surface = <const Surface*>shortcut if pooled else records
                 if pooled:
                     self.pool(self.poolings + level, sample.weights, shortcut, work)
             if size < next_fold and not (pooled or self.plain):
                 _fold_over(search, records, shortcut)
                 surface, next_fold = shortcut, size / 7
-                if shortcut.error < TOLERANCE and shortcut.unmolted.count < 16:
+                if shortcut.error < TOLERANCE / 8 and shortcut.unmolted.count < 16:
                     next_fold = 0
             if not _prune(search, surface, records if pooled else NULL, sample.stop):
                 return NOT_CONVERGED
@@ -204,6 +204,11 @@ def _ranges(numbers, values):
 cdef inline void _try(Search* search, double u, double b, double loss) noexcept nogil:
     if loss < search.best.loss:
         search.best = Place(u, b, loss)
+
+
+cdef inline double _to_beat(const Search* search) noexcept nogil:
+    """The tolerance grows with the loss, to stay well above its rounding error."""
+    return search.best.loss - TOLERANCE * (1 + search.best.loss / 1000)
 
 
 cdef bint _reserve(Search* search, Py_ssize_t count) noexcept nogil:
@@ -281,7 +286,7 @@ cdef bint _prune(
             place = Place(boxes.u[i], boxes.b[i], boxes.bound[i] - surface.error)
             if first + i < 0 and exact == NULL:
                 _try(search, place.u, place.b, boxes.centre[i] + surface.error)
-            elif first + i >= 0 and place.loss < search.best.loss - TOLERANCE:
+            elif first + i >= 0 and place.loss < _to_beat(search):
                 search.boxes[kept] = place
                 kept += 1
                 lowest = place if place.loss < lowest.loss else lowest
@@ -293,7 +298,7 @@ cdef bint _prune(
     search.count = 0
     for i in range(kept):
         search.boxes[search.count] = search.boxes[i]
-        search.count += search.boxes[i].loss < search.best.loss - TOLERANCE
+        search.count += search.boxes[i].loss < _to_beat(search)
     search.guesses[0] = likeliest
     _guess_on_edges(search, surface, lowest)
     return True
