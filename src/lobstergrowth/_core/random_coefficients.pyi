@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lobstergrowth._core.problem import Kernel
-from lobstergrowth._core.smooth import Likelihood
+from lobstergrowth._core.problem import Kernel, Problem
+from lobstergrowth._core.smooth import Likelihood, Objective
 
 class Captures(Likelihood):
     def __init__(
@@ -15,6 +15,9 @@ class Captures(Likelihood):
     ) -> None: ...
     def simulated_sizes(self, seeds: ArrayLike) -> NDArray[np.float64]: ...
     def posterior(self, theta: ArrayLike) -> NDArray[np.float64]: ...
+
+class BothSides(Problem):
+    def __init__(self, near: Objective, negative: Objective, positive: Objective) -> None: ...
 
 class Releases(Kernel):
     def __init__(self, theta: ArrayLike, initial_size: float) -> None: ...

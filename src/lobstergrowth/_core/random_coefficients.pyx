@@ -3,15 +3,16 @@
 import numpy as np
 
 from libc.math cimport sqrt
+from libc.string cimport memcpy
 
-from lobstergrowth._core.arithmetic cimport BLOCK, bits_of, exp, expm1
+from lobstergrowth._core.arithmetic cimport BLOCK, bits_of, exp, expm1, log
 from lobstergrowth._core.own_curve cimport (
-    FIRST_AGE, LOG_AGE_SD, MEANS, OWN_AGE, PARAMETERS, SIGMA, Animal, Given, Work, given_k,
-    integrate,
+    CORRELATION, FIRST_AGE, L_INF_SD, LOG_AGE_SD, MEANS, OWN_AGE, PARAMETERS, SIGMA, Animal, Given,
+    Work, given_k, integrate,
 )
-from lobstergrowth._core.problem cimport Kernel, data_of
+from lobstergrowth._core.problem cimport OK, Kernel, Problem, Sample, Status, data_of
 from lobstergrowth._core.quadrature cimport MOST_NODES, Rule
-from lobstergrowth._core.smooth cimport Block, Likelihood
+from lobstergrowth._core.smooth cimport Block, Likelihood, Objective
 from lobstergrowth._core.streams cimport Stream, normal, uniform
 
 cdef Rule FOR_FITS = Rule(32, MOST_NODES, 1e-3)
@@ -121,6 +122,56 @@ cdef void _simulate(
     for j in range(animal.captures):
         sizes[j] = animal.initial_size - a * expm1(-given.k * (age + animal.years[j]))
         sizes[j] += theta[SIGMA] * normal(&stream)
+
+
+cdef class BothSides(Problem):
+    """Refits from the estimate. Like a point fit, a refit that ends on a bound of the curves'
+    spread is repeated from a `negative` or a `positive` correlation, and the better one is kept."""
+
+    cdef Objective near, negative, positive
+
+    def __cinit__(
+        self, Objective near not None, Objective negative not None, Objective positive not None
+    ):
+        shapes = {(x.records, x.outputs, x.workspace) for x in [near, negative, positive]}
+        if len(shapes) > 1 or near.parameters != PARAMETERS:
+            raise ValueError("the three problems must differ only in their starts")
+        self.near, self.negative, self.positive = near, negative, positive
+        self.records, self.outputs = near.records, near.outputs
+        self.workspace = near.workspace + near.outputs + 2 * near.free + near.records
+
+    cdef Status refit(self, const Sample* sample, double* out, double* work) noexcept nogil:
+        cdef Status status = self.near.refit(sample, out, work), again
+        cdef Py_ssize_t j, place
+        for j in range(self.outputs if status == OK else 0):
+            place = self.near.places[j]
+            if place < 0 or not L_INF_SD <= j % PARAMETERS <= CORRELATION:
+                continue
+            if self.near.lower[place] < out[j] < self.near.upper[place]:
+                continue
+            if out[j - j % PARAMETERS + CORRELATION] > 0:
+                again = self.negative.refit(sample, work, work + self.outputs)
+            else:
+                again = self.positive.refit(sample, work, work + self.outputs)
+            if again == OK and (
+                self.loss(sample, work, work + self.outputs)
+                < self.loss(sample, out, work + self.outputs)
+            ):
+                memcpy(out, work, 8 * self.outputs)
+            break
+        return status
+
+    cdef double loss(self, const Sample* sample, const double* theta, double* work) noexcept nogil:
+        cdef double* point = work + self.near.workspace
+        cdef double* seeds = point + 2 * self.near.free if self.near.parametric else NULL
+        cdef Py_ssize_t j, place
+        for j in range(self.outputs):
+            place = self.near.places[j]
+            if place >= 0:
+                point[place] = log(theta[j]) if self.near.logged[place] else theta[j]
+        if seeds:
+            self.near.draw_responses(sample.stream, seeds, work)
+        return self.near.loss(point, sample, seeds, point + self.near.free, work)
 
 
 cdef class Releases(Kernel):

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.random_coefficients import Captures
+from lobstergrowth._core.random_coefficients import BothSides, Captures
 from lobstergrowth.data.factors import split
 from lobstergrowth.display import Check
 from lobstergrowth.errors import DataError
@@ -122,19 +122,20 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         stuck = first.on_bound[:, SPREADS].any(axis=1)
         if "correlation" in self.fixed or not stuck.any():
             return first
-        start = first.values.copy()
-        start[stuck, SPREADS] = [
-            (0.1 * l_inf, 0.2, -np.copysign(0.7, correlation))
-            for l_inf, _, _, _, correlation, *_ in start[stuck]
-        ]
-        return max(first, search.maximise([start]), key=lambda optimum: optimum.loglik.sum())
+        turned = _spread_out(first.values, -first.values[:, 4])
+        second = search.maximise([np.where(stuck[:, None], turned, first.values)])
+        return max(first, second, key=lambda optimum: optimum.loglik.sum())
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         first, *others = map(self._rows, groups.values())
+        search, rows = self._search(groups), first.append(others)
         simulating = list(map(self._likelihood, groups.values(), values))
-        return Refit(
-            self._search(groups).objective(values, parametric, simulating), first.append(others)
-        )
+        near = search.objective(values, parametric, simulating)
+        if "correlation" in self.fixed:
+            return Refit(near, rows)
+        starts = (_spread_out(values, side) for side in (-1, 1))
+        sides = (search.objective(start, parametric, simulating) for start in starts)
+        return Refit(BothSides(near, *sides), rows)
 
     def _estimate(self, groups: Groups) -> Estimate:
         estimate = super()._estimate(groups)
@@ -198,6 +199,13 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         low = {"l_inf_sd": 0, "log_k_sd": 0.01, "sigma": 1.01 * self._least_sd}.get(name, np.inf)
         known = name in BOUND_ADVICE and value <= low
         return BOUND_ADVICE[name] if known else super()._bound_advice(name, value)
+
+
+def _spread_out(values: Array, side: Array | float) -> Array:
+    """A start with room for the curves to vary, and a correlation of the sign of `side`."""
+    start = values.copy()
+    start[:, 2], start[:, 3], start[:, 4] = 0.1 * values[:, 0], 0.2, np.copysign(0.7, side)
+    return start
 
 
 def _refuse_divided_animals(frame: pd.DataFrame, by: tuple[str, ...]) -> None:
