@@ -150,7 +150,7 @@ def _measurement_error(
         return None
     groups = dict(iter(increments.groupby(captures["sex"]))) if "sex" in captures else {}
     groups["all"] = increments
-    largest = increments.index[increments.abs().argmax()]
+    largest = increments.index[int(increments.abs().argmax())]
     reading.table.notes.append(
         f"Measurement error is from {counted(len(increments), 'recapture')} within {within:g} "
         f"days. The largest change is {increments[largest]:g} mm, at row "
