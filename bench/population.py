@@ -47,13 +47,13 @@ def table_3(rng, times, samples):
     print("The mixture's intervals cover", np.mean(covered, axis=0).round(2))
 
 
-def one_mode(rng, samples=100):
+def one_mode(rng, samples=40):
     results = [lg.size_classes(rng.normal(80, 10, 300).round()) for _ in range(samples)]
     print(f"\nOne mode, 300 animals: classes {dict(Counter(len(r.classes) for r in results))}")
     print("Warnings:", dict(Counter(name for result in results for name in failed(result))))
 
 
-def depletion(rng, samples=1000):
+def depletion(rng, samples=500):
     covered, flagged = [], []
     for _ in range(samples):
         stock, catches = 10_000, []
@@ -69,7 +69,7 @@ def depletion(rng, samples=1000):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lg.GrowthWarning)
     generator = np.random.default_rng(1975)
-    table_3(generator, times=1, samples=100)
-    table_3(generator, times=10, samples=40)
+    table_3(generator, times=1, samples=30)
+    table_3(generator, times=10, samples=10)
     one_mode(generator)
     depletion(generator)

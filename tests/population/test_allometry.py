@@ -71,6 +71,21 @@ def test_market_size_of_olsen_koblic_1975():
     assert result.checks.ok
 
 
+def test_joined_to_the_growth_of_olsen_koblic_1975():
+    data = animals(sigma=0, male=1.2)
+    curve = lg.length_weight(data["length"], data["weight"], by=data["sex"])
+    growth = lg.published.olsen_koblic_1975()
+    weights = lg.size_at_age(growth, [3], length_weight=curve)["weight"]
+    ages = lg.age_at_size(growth, weights=700, length_weight=curve)["estimate"]
+    for sex, a, l_inf, k, t0 in (
+        ("female", 0.0021, 133, 0.319, 0.16),
+        ("male", 0.0021 * 1.2, 153, 0.436, 0.11),
+    ):
+        assert weights[sex, 3] == pytest.approx(a * (l_inf * -np.expm1(-k * (3 - t0))) ** 2.788)
+        market_size = (700 / a) ** (1 / 2.788)
+        assert ages[sex, 700] == pytest.approx(t0 - np.log(1 - market_size / l_inf) / k)
+
+
 def test_weight_and_size_are_inverses_of_any_shape():
     result = lg.length_weight(animals()["length"], animals()["weight"])
     sizes = np.array([[0, 40.0], [90, 160]])
