@@ -48,6 +48,7 @@ from lobstergrowth.report import plot
 from lobstergrowth.report.gmacs import write_gmacs
 from lobstergrowth.report.saved import load, save
 from lobstergrowth.report.tables import write_csv
+from lobstergrowth.study import Study, study
 from lobstergrowth.work import show_config
 
 __version__ = "0.1.0"
@@ -73,6 +74,7 @@ __all__ = [
     "Molts",
     "Residuals",
     "Schnute",
+    "Study",
     "Tags",
     "age_at_size",
     "aicc",
@@ -109,6 +111,7 @@ __all__ = [
     "size_classes",
     "size_composition",
     "stepwise",
+    "study",
     "transition_matrices",
     "weekly_growth",
     "write_csv",

@@ -209,12 +209,13 @@ class Reading:
         for name, what in [("sex", "Sex"), ("id", "The tag number")]:
             if name in frame and (count := int(frame[name].isna().sum())):
                 notes.append(f"{what} is unknown in {counted(count, 'record')}.")
-        for doubt in table.doubts:
-            warn(doubt)
+        warnings = list(table.doubts)
         for rows, what in [(excluded, "Left out"), (flagged, "Kept but flagged")]:
             if len(rows) and len(rows := rows[~rows["reason"].isin(self._routine)]):
-                some = counted(rows["row"].nunique(), "row")
-                warn(f"{what} {some} of {self.source}: {'; '.join(describe_rows(rows))}.")
+                some, reasons = counted(rows["row"].nunique(), "row"), describe_rows(rows)
+                warnings.append(f"{what} {some} of {self.source}: {'; '.join(reasons)}.")
+        for message in warnings:
+            warn(message)
         return {
             "frame": frame,
             "excluded": excluded,
@@ -222,6 +223,7 @@ class Reading:
             "notes": (*notes, *table.doubts),
             "source": self.source,
             "sha256": table.sha256,
+            "_warnings": tuple(warnings),
         }
 
 

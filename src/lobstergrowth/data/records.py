@@ -41,6 +41,7 @@ class Records(Displayed):
     notes: tuple[str, ...] = ()
     source: str = "a table"
     sha256: str = ""
+    _warnings: tuple[str, ...] = field(default=(), kw_only=True)  # the reader's, for a report
 
     def __len__(self) -> int:
         return len(self.frame)

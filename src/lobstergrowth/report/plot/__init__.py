@@ -2,6 +2,8 @@
 
 from lobstergrowth.report.plot.ages import first_ages
 from lobstergrowth.report.plot.diagnostics import normal_quantiles, observed_transitions, residuals
+from lobstergrowth.report.plot.fitted import fitted
+from lobstergrowth.report.plot.growth import growth
 from lobstergrowth.report.plot.paths import growth_paths, mean_curve
 from lobstergrowth.report.plot.population import (
     length_weight,
@@ -13,22 +15,32 @@ from lobstergrowth.report.plot.population import (
 )
 from lobstergrowth.report.plot.rankings import comparison
 from lobstergrowth.report.plot.rates import weekly_growth
+from lobstergrowth.report.plot.replicates import bootstrap, penalty_sweep, running
 from lobstergrowth.report.plot.tracks import displacements, rose, zones
+from lobstergrowth.report.plot.transitions import matrices, net_growth, norms
 
 __all__ = [
+    "bootstrap",
     "comparison",
     "displacements",
     "first_ages",
+    "fitted",
+    "growth",
     "growth_paths",
     "length_weight",
     "leslie",
+    "matrices",
     "mean_curve",
     "mortality",
+    "net_growth",
     "normal_quantiles",
+    "norms",
     "observed_transitions",
+    "penalty_sweep",
     "probit",
     "residuals",
     "rose",
+    "running",
     "size_classes",
     "size_composition",
     "weekly_growth",

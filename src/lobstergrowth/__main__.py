@@ -1,0 +1,6 @@
+"""`python -m lobstergrowth`."""
+
+from lobstergrowth.cli import main
+
+if __name__ == "__main__":
+    main()

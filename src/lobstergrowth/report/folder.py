@@ -1,0 +1,71 @@
+"""The files that a run leaves in its folder."""
+
+import json
+import platform
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import lobstergrowth
+from lobstergrowth.models.base import Model
+from lobstergrowth.report.findings import Findings
+from lobstergrowth.report.page import page
+from lobstergrowth.report.saved import saved_bytes
+from lobstergrowth.report.tables import csv_bytes
+
+
+def run_files(findings: Findings, command: str | None, threads: int | None) -> dict[str, bytes]:
+    """The report, run.json, a CSV for each table, and each fit and its matrices for `load`."""
+    files = {f"{name}.csv": csv_bytes(table) for name, table in findings.tables.items()}
+    for kind, results in [("fit", findings.fits), ("matrices", findings.matrices)]:
+        files |= {f"{name}_{kind}.lgz": saved_bytes(found) for name, found in results.items()}
+    record = run_record(findings, command) | {"files": ["report.html", "run.json", *sorted(files)]}
+    text = {
+        "report.html": page(findings, record, threads),
+        "run.json": json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n",
+    }
+    # A file's name may hold bytes that are in no encoding.
+    return {name: words.encode("utf-8", "replace") for name, words in text.items()} | files
+
+
+def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
+    """All that is needed to repeat the run. It holds no time, so that a repeat is identical."""
+    import scipy
+
+    data, settings = findings.data, dict(findings.settings)
+    return {
+        "version": lobstergrowth.__version__,
+        "seed": settings.pop("seed"),
+        "command": command,
+        "input": {
+            "source": data.source,
+            "sha256": data.sha256,
+            "records": len(data),
+            "notes": list(data.notes),
+        },
+        "settings": settings,
+        "models": {
+            name: {
+                "call": repr(fit.model),
+                "settings": model_settings(fit.model),
+                "by": list(fit.by),
+                "replicates": 0 if fit.replicates is None else len(fit.replicates),
+            }
+            for name, fit in findings.fits.items()
+        },
+        "failures": dict(findings.failures),
+        "warnings": [f"{place}: {message}" for place, message in findings._warnings()],
+        "software": {
+            "python": platform.python_version(),
+            "numpy": np.__version__,
+            "scipy": scipy.__version__,
+            "pandas": pd.__version__,
+            "vector_path": lobstergrowth.show_config()["vector_path"],
+        },
+    }
+
+
+def model_settings(model: Model) -> dict[str, object]:
+    return {f.name: getattr(model, f.name) for f in fields(model) if not f.name.startswith("_")}
