@@ -19,6 +19,7 @@ from lobstergrowth.evaluation.prediction import (
     require_tags,
 )
 from lobstergrowth.evaluation.scores import score_records
+from lobstergrowth.evaluation.simulation import COARSE
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
@@ -183,7 +184,7 @@ class _Run:
             fit = self._fit(training)
             # The same stream for every model, so that none depends on which others are compared.
             rng = np.random.default_rng([key, held_out])
-            predict = predictor(fit, rng, self.threads, width=self.width, training=training)
+            predict = predictor(fit, rng, self.threads, training=training, precision=COARSE)
             scores, reasons = score_records(fit, predict, tags.frame[fold == held_out], self.width)
             self.scores.append(scores)
             self.reasons.append(reasons)

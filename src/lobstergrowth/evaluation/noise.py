@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lobstergrowth.evaluation.simulation import (
+    COARSE,
     FIRST_DRAWS,
     REACH,
     Draws,
@@ -16,20 +17,21 @@ from lobstergrowth.evaluation.simulation import (
 from lobstergrowth.models.base import Array
 
 MOST_OUTLIERS = 0.5
-PRECISION = 0.25  # of each record's chance: its errors average out
+FINEST = 0.1  # mm: a smaller error would barely change a score, and would need many more draws
+ROUNDINGS = (10, 5, 2, 1, 0.5, 0.1, 0.05, 0.01)  # mm
 STEPS = 256  # in the table of distances between a draw and the observed increment
 
 
 def estimate_noise(
-    simulators: Sequence[Simulator], width: float, sd: float | None, outliers: float | None
+    simulators: Sequence[Simulator], sd: float | None, outliers: float | None
 ) -> Noise:
-    """Maximise the score of the simulators' own records, over whichever of the two is None."""
+    """Maximise the likelihood of the simulators' own records, over whichever of the two is None."""
     observed = np.concatenate([simulator.observed for simulator in simulators])
-    noise = Noise(centre=float(np.median(observed)), scale=max(float(np.ptp(observed)), width) / 4)
+    width = max(rounding(observed), FINEST)
+    noise = Noise(centre=float(np.median(observed)), scale=max(float(np.ptp(observed)), 1) / 4)
     if sd is not None and outliers is not None:
         return replace(noise, sd=sd, outliers=outliers)
-    # An error much finer than the window changes no score, and only makes the simulation noisier.
-    sds = (sd, sd) if sd else (width / 10, max(float(observed.std()), width))
+    sds = (sd, sd) if sd else (FINEST, max(float(observed.std()), 1))
     shares = (outliers, outliers) if outliers else (0.1 / len(observed), MOST_OUTLIERS)
     # Steps of equal size in the square root are finest where a small error needs them.
     gaps = (width / 2 + REACH * sds[1]) * np.linspace(0, 1, STEPS) ** 2
@@ -54,8 +56,16 @@ def estimate_noise(
     # A few draws give a rough answer, which says how many draws each record needs.
     rough = best_for([[simulator.draw(batch, FIRST_DRAWS)] for simulator, batch in batches])
     return best_for(
-        [simulator.draw_enough(batch, width, rough, PRECISION)[0] for simulator, batch in batches]
+        [simulator.draw_enough(batch, width, rough, COARSE)[0] for simulator, batch in batches]
     )
+
+
+def rounding(observed: Array) -> float:
+    """The coarsest step of which every increment is a multiple, or 0."""
+    for step in ROUNDINGS:
+        if np.abs(observed - step * np.rint(observed / step)).max() < 1e-4:
+            return step
+    return 0.0
 
 
 def _distances(rounds: list[Draws], observed: Array, farthest: float) -> Array:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import Tags
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise
-from lobstergrowth.evaluation.simulation import Noise, Simulator
+from lobstergrowth.evaluation.simulation import FINE, Noise, Simulator
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Model, MoltModel, increments, left_out
 from lobstergrowth.projection.scenarios import match_groups
@@ -39,8 +40,9 @@ class Predictor(ABC):
         """The chance of an increment up to each row of `limits`, well enough to add up."""
 
     @abstractmethod
-    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
-        """Rows for the increment's mean and SD, and for its chances below and above `point`."""
+    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
+        """Rows for the increment's mean and SD, and for its chances below, within and above a
+        window of width `step` about the one observed."""
 
 
 @dataclass
@@ -54,9 +56,11 @@ class ByFormula(Predictor):
     def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
         return np.array([self._between(values, frame, -FAR, limit) for limit in limits])
 
-    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
-        tails = self._between(values, frame, -FAR, point), self._between(values, frame, point, FAR)
-        return np.array([*self._moments(values, frame), *tails])
+    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
+        observed = increments(frame)
+        limits = -FAR, observed - step / 2, observed + step / 2, FAR
+        chances = [self._between(values, frame, *pair) for pair in pairwise(limits)]
+        return np.array([*self._moments(values, frame), *chances])
 
     def _moments(self, values: Array, frame: pd.DataFrame) -> tuple[Array, Array]:
         """Add up the chances of narrow slices, outwards from zero until none is left."""
@@ -91,10 +95,14 @@ class BySimulation(Predictor):
     rng: np.random.Generator
     threads: int
     noise: Noise
+    precision: float
 
     def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
         simulator = self.simulator(values, frame)
-        parts = [simulator.draw_enough(b, width, self.noise)[1] for b in simulator.batches()]
+        parts = [
+            simulator.draw_enough(b, width, self.noise, self.precision)[1]
+            for b in simulator.batches()
+        ]
         return np.concatenate(parts)
 
     def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
@@ -104,15 +112,18 @@ class BySimulation(Predictor):
             ordinary[:, batch] = [draws.below(limit[batch], self.noise.sd) for limit in limits]
         return self.noise.mixed(ordinary, np.array(-np.inf), limits)
 
-    def describe(self, values: Array, frame: pd.DataFrame, point: Array) -> Array:
-        simulator, found = self.simulator(values, frame), np.empty((3, len(frame)))
+    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
+        simulator, found = self.simulator(values, frame), np.empty((4, len(frame)))
+        limits = simulator.observed + np.array([[-step / 2], [step / 2]])
         for batch in simulator.batches():
             draws = simulator.draw(batch, RESIDUAL_DRAWS)
             mean, square = draws.mean(draws.growth, 0), draws.mean(draws.growth**2, 0)
-            sd = np.sqrt(np.maximum(square - mean**2, 0) + self.noise.sd**2)
-            found[:, batch] = mean, sd, draws.below(point[batch], self.noise.sd)
-        below = self.noise.mixed(found[2], np.array(-np.inf), point)
-        return np.array([found[0], found[1], below, 1 - below])
+            sd = np.sqrt(np.maximum(square - mean**2, 0) + self.noise.sd**2 + step**2 / 12)
+            below = draws.below(limits[0, batch], self.noise.sd)
+            up_to = draws.below(limits[1, batch], self.noise.sd) if step else below
+            found[:, batch] = mean, sd, below, up_to
+        below, up_to = self.noise.mixed(found[2:], np.array(-np.inf), limits)
+        return np.array([found[0], found[1], below, up_to - below, 1 - up_to])
 
     def simulator(self, values: Array, frame: pd.DataFrame) -> Simulator:
         return Simulator(self.model, values, frame, self.rng, self.threads)
@@ -129,8 +140,8 @@ def predictor(
     *,
     measurement_error: float | None = None,
     outliers: float | None = None,
-    width: float = WINDOW,
     training: Tags | None = None,
+    precision: float = FINE,
 ) -> Predictor:
     """Noise that is not given is estimated from `training`, or else from the fit's own tags."""
     model, threads = fit.model, thread_count(threads)
@@ -147,21 +158,15 @@ def predictor(
         measurement_error = number("measurement_error", measurement_error, highest=FAR, above=1e-9)
     if outliers is not None:
         outliers = number("outliers", outliers, highest=MOST_OUTLIERS, above=0)
-    usual = Noise()
-    result = BySimulation(
-        model, rng, threads, Noise(measurement_error or usual.sd, outliers or usual.outliers)
-    )
+    noise = Noise(measurement_error or Noise.sd, outliers or Noise.outliers)
+    result = BySimulation(model, rng, threads, noise, precision)
     source = fit.data if training is None else training
     if isinstance(source, Tags):
-        parts, _ = predictable(fit, source.frame)
-        share = min(1, NOISE_RECORDS / max(sum(map(len, parts.values())), 1))
-        simulators = [
-            result.simulator(fit._values()[group], part.sample(count, random_state=rng))
-            for group, part in parts.items()
-            for count in [max(round(share * len(part)), 1)]
-        ]
+        some = source.frame.sample(min(NOISE_RECORDS, len(source)), random_state=rng)
+        parts, _ = predictable(fit, some)
+        simulators = [result.simulator(fit._values()[group], parts[group]) for group in parts]
         if simulators:
-            result.noise = estimate_noise(simulators, width, measurement_error, outliers)
+            result.noise = estimate_noise(simulators, measurement_error, outliers)
     return result
 
 

@@ -11,6 +11,7 @@ from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.display import Block, Displayed
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.molts import PARTS, describe_molts
+from lobstergrowth.evaluation.noise import rounding
 from lobstergrowth.evaluation.prediction import (
     LEAST_CHANCE,
     Predictor,
@@ -28,7 +29,6 @@ from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.work import Seed, generator
 
 KINDS = ("raw", "standardised", "quantile")
-ROUNDINGS = (10, 5, 2, 1, 0.5, 0.1, 0.05, 0.01)  # mm
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -133,10 +133,10 @@ def residuals(
     )
     step, tables = rounding(increments(tags.frame)), []
     for group, part in parts.items():
-        observed = increments(part)
-        unrounded = observed + step * random.uniform(-0.5, 0.5, len(part))
-        prediction = predict.describe(fit._values()[group], part, unrounded)
-        tables.append(_table(fit.groups[group], pd.Series(observed, part.index), *prediction))
+        mean, sd, below, within, above = predict.describe(fit._values()[group], part, step)
+        share, observed = random.random(len(part)), pd.Series(increments(part), part.index)
+        tails = below + share * within, above + (1 - share) * within
+        tables.append(_table(fit.groups[group], observed, mean, sd, *tails))
     if len(reasons):
         warn(f"{len(reasons):,} records have no residual ({count_reasons(reasons)}).")
     return Residuals(
@@ -187,11 +187,3 @@ def _normal_score(below: Array, above: Array) -> Array:
 
     tail = ndtri(np.maximum(np.minimum(below, above), LEAST_CHANCE))
     return np.where(below < above, tail, -tail)
-
-
-def rounding(observed: Array) -> float:
-    """The coarsest step of which every increment is a multiple, or 0."""
-    for step in ROUNDINGS:
-        if np.abs(observed - step * np.rint(observed / step)).max() < 1e-4:
-            return step
-    return 0.0

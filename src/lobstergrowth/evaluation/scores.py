@@ -64,7 +64,6 @@ def log_score(
         threads,
         measurement_error=measurement_error,
         outliers=outliers,
-        width=width,
     )
     scores, reasons = score_records(fit, predict, tags.frame, width)
     if len(reasons):

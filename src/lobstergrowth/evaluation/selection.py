@@ -226,19 +226,21 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
                 f"The likelihood of {fit.model.title} cannot be compared with another, because it "
                 f"is fitted in steps, to records that each fit chooses for itself. {remedy}"
             )
-        used = fit.data.frame.drop(fit.excluded["row"]).filter(MEASURES)
-        seen.append((name, fit.model._response, used.sort_values(list(used)).to_numpy(float)))
-    (first, response, records), *others = seen
+        used = fit.data.frame.drop(fit.excluded["row"])
+        parts = [part.filter(MEASURES) for part in (used, fit.model._other_records())]
+        records = pd.concat([part for part in parts if len(part)])
+        seen.append((name, fit.model._response, records.sort_values(list(records)).to_numpy(float)))
+    (first, response, ours), *others = seen
     for name, their_response, theirs in others:
         if their_response != response:
             raise DataError(
                 f"These likelihoods cannot be compared: {first} describes the {response}, and "
                 f"{name} the {their_response}. {remedy}"
             )
-        if not np.array_equal(theirs, records, equal_nan=True):
+        if not np.array_equal(theirs, ours, equal_nan=True):
             raise DataError(
                 f"These likelihoods cannot be compared, because they are of different records: "
-                f"{len(records):,} for {first}, and {len(theirs):,} for {name}. "
+                f"{len(ours):,} for {first}, and {len(theirs):,} for {name}. "
                 "See each fit's `excluded`, and fit both to the same records."
             )
 

@@ -20,7 +20,8 @@ from lobstergrowth.settings import YEAR
 from lobstergrowth.work import new_key, run_kernel
 
 FIRST_DRAWS, MOST_DRAWS = 64, 8192  # for one record
-PRECISION = 0.1  # the most relative error in a record's chance; it biases the log by under 0.005
+# The most relative error in a record's chance: when it is wanted for itself, and for an average.
+FINE, COARSE = 0.1, 0.25
 RECORDS_AT_ONCE = 500
 ANIMALS_AT_ONCE = 60_000
 REACH = 5  # error SDs, beyond which a draw adds nothing beside the outliers' share
@@ -111,7 +112,7 @@ class Simulator:
         return Draws(record[grew], growth[grew], zeros.astype(float), counts.astype(float))
 
     def draw_enough(
-        self, batch: NDArray[np.intp], width: float, noise: Noise, precision: float = PRECISION
+        self, batch: NDArray[np.intp], width: float, noise: Noise, precision: float
     ) -> tuple[list[Draws], Array]:
         """Rounds of draws, and the chance of each observed increment.
 

@@ -20,7 +20,7 @@ from lobstergrowth.work import Seed, generator
 
 CANDIDATES = 41  # sizes at which a break is tried
 MARGIN, FEWEST_ON_A_SIDE = 0.1, 15  # the share and the number of records on each side of one
-NULL_DRAWS = 9999
+NULL_DRAWS, MANY_ANIMALS = 9999, 1000
 LINES = ["rate_below", "rate_above", "slope_below", "slope_above"]
 BREAK_COLUMNS = ["size", *LINES, "statistic", "p_value"]
 
@@ -193,14 +193,18 @@ def _candidates(records: pd.DataFrame) -> Array:
 def _largest_score(scores: Array, rng: np.random.Generator) -> tuple[float, float]:
     """The largest score statistic over the candidates, and how often chance gives one as large.
 
-    `scores` has a row for each animal and two columns for each candidate. With no break, the
-    columns' totals are jointly normal, with a covariance that the rows give.
+    `scores` has a row for each animal and two columns for each candidate. Chance is imitated by
+    giving each row a random sign (a wild bootstrap). With many rows, the totals are then normal.
     """
 
     def largest(totals: Array) -> Array:
         return np.asarray((totals[..., ::2] ** 2 + totals[..., 1::2] ** 2).max(axis=-1))
 
-    root = np.linalg.qr(scores, mode="r")
+    if len(scores) > MANY_ANIMALS:
+        root = np.linalg.qr(scores, mode="r")
+        by_chance = largest(rng.standard_normal((NULL_DRAWS, len(root))) @ root)
+    else:
+        signs = 1 - 2 * rng.integers(2, size=(NULL_DRAWS, len(scores)), dtype=np.int8)
+        by_chance = largest(signs @ scores)
     statistic = float(largest(scores.sum(axis=0)))
-    by_chance = largest(rng.standard_normal((NULL_DRAWS, len(root))) @ root)
     return statistic, (1 + np.count_nonzero(by_chance >= statistic)) / (1 + NULL_DRAWS)

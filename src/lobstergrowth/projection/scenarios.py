@@ -59,7 +59,7 @@ def match_groups(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame]
     reasons = missing_values(frame, needed)
     name = pd.Series("all", frame.index, dtype=object)
     for place, column in enumerate(fit.by):
-        level = labels(frame[column]).fillna("").astype(object)
+        level = labels(frame[column]).astype(object).where(frame[column].notna(), "")
         name = name + ", " + level if place else level
     reasons["the fit has no such group"] = ~name.isin(fit.groups)
     unmatched = left_out(frame, reasons)
