@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Records, Tags
+from lobstergrowth.data.records import Records
 from lobstergrowth.display import Check
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.residuals import Residuals, residuals
@@ -34,11 +34,13 @@ def setting_names(model: Model | type[Model]) -> list[str]:
     return [setting.name for setting in fields(model) if not setting.name.startswith("_")]
 
 
-def study_defaults(kind: type[Model], data: Records) -> dict[str, Any]:
+def study_model(kind: type[Model], data: Records, **settings: Any) -> Model:
     """A study's matrices are by season, so a model follows the season if it and the data can."""
     months = data.frame.get("release_month")
     dated = months is not None and months.isna().mean() < MUCH_MISSING and months.nunique() > 1
-    return {"seasonal": True} if dated and "seasonal" in setting_names(kind) else {}
+    if dated and "seasonal" in setting_names(kind) and "temperature" not in settings:
+        settings.setdefault("seasonal", True)
+    return kind(**settings)
 
 
 def default_groups(data: Records) -> tuple[str, ...]:
@@ -89,10 +91,9 @@ class Analysis:
             self.matrices[name] = project(fit, rng=self.seed, threads=self.threads, **options)
 
     def residuals(self, name: str) -> None:
-        if isinstance(self.data, Tags):
-            with self.optional(name, "residuals"):
-                found = residuals(self.fits[name], rng=self.seed, threads=self.threads)
-                self.residual_sets[name] = found
+        with self.optional(name, "residuals"):
+            found = residuals(self.fits[name], rng=self.seed, threads=self.threads)
+            self.residual_sets[name] = found
 
     @contextmanager
     def optional(self, owner: str, step: str) -> Iterator[None]:

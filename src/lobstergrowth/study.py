@@ -17,7 +17,7 @@ from lobstergrowth.analysis import (
     groups_for,
     model_class,
     setting_names,
-    study_defaults,
+    study_model,
 )
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.factors import require_columns
@@ -191,8 +191,7 @@ def _chosen_models(models: object, tags: Tags, common: Mapping[str, Any]) -> dic
     chosen, seen = {}, Counter[str]()
     for model in listed:
         if not isinstance(model, Model):
-            kind = model_class(model)
-            model = kind(**study_defaults(kind, tags))
+            model = study_model(model_class(model), tags)
         if model._records is not Tags:
             raise DataError(f"{model.title} is for tank molts, and a study is of tags. Use `fit`.")
         for name in set(setting_names(model)).intersection(common):

@@ -12,7 +12,7 @@ from lobstergrowth.analysis import (
     chosen_seed,
     model_class,
     setting_names,
-    study_defaults,
+    study_model,
 )
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import (
@@ -79,7 +79,7 @@ def study(file: str | None, **given: Any) -> None:
     plain = ("bootstrap", "slow_bootstrap", "simulations", "shuffles", "threshold", "compare")
     result = run_study(
         tags,
-        models=[kind(**study_defaults(kind, tags) | chosen[name]) for name, kind in kinds.items()],
+        models=[study_model(kind, tags, **chosen[name]) for name, kind in kinds.items()],
         edges=values.edges(given["bins"]),
         seasons=values.seasons(given["seasons"]),
         penalties=values.numbers(values.items(given["penalties"]), "--penalties", "5,10,20"),

@@ -2,11 +2,17 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from itertools import count, takewhile
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from lobstergrowth.analysis import setting_names
+from lobstergrowth.data import limits
+from lobstergrowth.data.molts import read_molts
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Model
 from lobstergrowth.settings import MAX_BINS, within_limit
@@ -82,6 +88,23 @@ def value(text: str) -> Any:
     return [value(part) for part in items(text)] if "," in text else text
 
 
+def _temperatures(path: str) -> pd.Series:
+    """Readings by date, from a CSV file with a header and those two columns."""
+    try:
+        limits.check(os.path.getsize(path), limits.FILE_BYTES, "bytes")
+        table = pd.read_csv(Path(path), encoding_errors="replace", compression=None)
+        dates, readings = (table[name] for name in table)
+        return pd.to_numeric(readings).set_axis(pd.Index(dates))
+    except ValueError as error:
+        raise DataError(
+            f"Cannot read {path}. It needs a header, and then lines such as 2024-05-31,27.4 "
+            f"({str(error).strip()})."
+        ) from None
+
+
+FROM_FILE: dict[str, Callable[[str], Any]] = {"molts": read_molts, "temperature": _temperatures}
+
+
 def model_settings(
     kinds: Mapping[str, type[Model]], texts: Iterable[str]
 ) -> dict[str, dict[str, Any]]:
@@ -98,7 +121,7 @@ def model_settings(
             known = "; ".join(f"{n} has {', '.join(setting_names(kinds[n]))}" for n in owners)
             raise DataError(f"--set {key} is not a setting of a model in this run: {known}.")
         for name in takers:
-            _store(found[name], path, value(given[key]))
+            _store(found[name], path, FROM_FILE.get(path[-1], value)(given[key]))
     return found
 
 

@@ -1,5 +1,6 @@
 """Everything that one run found, and the same as long tables."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -92,6 +93,8 @@ class Findings:
         yield from ((DATA, Check("reading", False, doubt)) for doubt in self.data._warnings)
         yield from self._doubts
         for name, fit in self.fits.items():
+            if (molts := getattr(fit.model, "molts", None)) is not None:
+                yield from ((name, Check("reading", False, doubt)) for doubt in molts._warnings)
             later = self.matrices[name].checks if name in self.matrices else ()
             yield from ((name, check) for check in dict.fromkeys([*fit.checks, *later]))
         if self.comparison is not None:
@@ -99,11 +102,14 @@ class Findings:
 
     def _warnings(self) -> list[tuple[str, str]]:
         """Where and what, for each failed check. Models that share a warning share its line."""
-        owners: dict[tuple[str, str], list[str]] = {}
+        alike: dict[tuple[str, str], dict[str, str]] = {}
         for owner, check in self._checks():
             if not check.passed:
-                owners.setdefault((check.group, check.message), []).append(owner)
-        return [(self._place(names, group), message) for (group, message), names in owners.items()]
+                alike.setdefault((check.group, _gist(check)), {})[owner] = check.message
+        return [
+            (self._place(said, group), gist if len({*said.values()}) > 1 else min(said.values()))
+            for (group, gist), said in alike.items()
+        ]
 
     def _place(self, owners: Iterable[str], group: str) -> str:
         titles = [self._titles.get(owner, owner.capitalize()) for owner in dict.fromkeys(owners)]
@@ -131,6 +137,11 @@ def stacked(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     whole = whole.drop(columns="model", errors="ignore")
     whole.insert(0, "model", np.repeat(list(tables), [len(part) for part in parts]))
     return whole
+
+
+def _gist(check: Check) -> str:
+    """A message without the range of sizes, in which models differ only by a record or two."""
+    return re.sub(r"(?<=sizes studied), \S+ to \S+ mm", "", check.message)
 
 
 def _sizes(fit: Fit) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import lobstergrowth
+from lobstergrowth.data.records import Records
 from lobstergrowth.models.base import Model
 from lobstergrowth.report.findings import Findings
 from lobstergrowth.report.page import page
@@ -34,17 +35,12 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
     """All that is needed to repeat the run. It holds no time, so that a repeat is identical."""
     import scipy
 
-    data, settings = findings.data, dict(findings.settings)
+    settings = dict(findings.settings)
     return {
         "version": lobstergrowth.__version__,
         "seed": settings.pop("seed"),
         "command": command,
-        "input": {
-            "source": data.source,
-            "sha256": data.sha256,
-            "records": len(data),
-            "notes": list(data.notes),
-        },
+        "input": _input(findings.data),
         "settings": settings,
         "models": {
             name: {
@@ -68,4 +64,10 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
 
 
 def model_settings(model: Model) -> dict[str, object]:
-    return {f.name: getattr(model, f.name) for f in fields(model) if not f.name.startswith("_")}
+    settings = {f.name: getattr(model, f.name) for f in fields(model) if f.name[0] != "_"}
+    return {name: _input(x) if isinstance(x, Records) else x for name, x in settings.items()}
+
+
+def _input(data: Records) -> dict[str, object]:
+    notes = list(data.notes)
+    return {"source": data.source, "sha256": data.sha256, "records": len(data), "notes": notes}

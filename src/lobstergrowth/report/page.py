@@ -1,6 +1,6 @@
 """The report: one HTML file that needs no other file, no script and no network."""
 
-import re
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from importlib import resources
@@ -16,7 +16,7 @@ from lobstergrowth.models.base import MoltModel
 from lobstergrowth.report import layout, summary, svg
 from lobstergrowth.report.findings import DATA, Findings
 from lobstergrowth.report.layout import Table
-from lobstergrowth.report.plot import replicates, transitions
+from lobstergrowth.report.plot import diagnostics, replicates, transitions
 from lobstergrowth.report.plot.chart import SHADES, Chart
 from lobstergrowth.report.plot.fitted import fitted_chart
 from lobstergrowth.report.plot.growth import growth_chart
@@ -69,7 +69,10 @@ class Contents:
 
     def simulated(self) -> bool:
         """Whether the records came from this package. A file's own name proves nothing."""
-        return bool(re.match(r"(records|the) simulated ", self.findings.data.source))
+        data = self.findings.data
+        example = (resources.files("lobstergrowth.data") / "example.csv").read_bytes()
+        named = data.source.startswith(("the simulated ", "records simulated "))
+        return named or data.sha256 == hashlib.sha256(example).hexdigest()
 
     def summary(self) -> list[str]:
         return list(summary.sentences(self.findings))
@@ -185,6 +188,12 @@ class Model:
     @property
     def molts(self) -> bool:
         return isinstance(self.fit.model, MoltModel)
+
+    def residual_plot(self, name: str) -> str | None:
+        """One of the matplotlib plots of residuals, if the run found any."""
+        if (found := self.findings._residuals.get(self.name)) is None:
+            return None
+        return attempt(lambda: layout.embedded(lambda: getattr(diagnostics, name)(found)))
 
     def heat_maps(self, statistic: str) -> Chart:
         parts = [self.findings.matrices[self.name], self.findings._annual[self.name]]

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CURVE_DRAWS, CURVE_SIZES = 400, 60
-MOLT_DRAWS, MOLT_SIZES = 80, 9
-ANIMALS, ANIMALS_IN_DRAW = 2_000, 32
+MOLT_DRAWS, MOLT_SIZES = 40, 8
+ANIMALS, ANIMALS_IN_DRAW = 1_000, 16
 LONGEST_WAIT = 100 * YEAR
 LARGEST_SCALING = 4  # beyond which an increment, scaled to a year, is mostly measurement error
 
@@ -88,8 +88,10 @@ def _size_range(frame: pd.DataFrame, sizes: object) -> tuple[float, float]:
 def _fitted_marks(sizes: Array, curves: Array, level: float) -> Iterator[Mark]:
     """The first of `curves` is the estimate's, and any others are of draws."""
     if len(curves) > 1:
+        tails = [(1 - level) / 2, (1 + level) / 2]
         with np.errstate(invalid="ignore"):
-            lower, upper = np.quantile(curves[1:], [(1 - level) / 2, (1 + level) / 2], axis=0)
+            # With few draws, the default method would give too narrow a band.
+            lower, upper = np.quantile(curves[1:], tails, axis=0, method="weibull")
         yield Mark("band", sizes, None, lower, upper, label=f"{100 * level:g}% band of the mean")
     yield Mark("line", sizes, curves[0], label="fitted mean")
 
@@ -195,7 +197,7 @@ def mean_molts(
         for place, size in enumerate(sizes):
             many = means(sets[0], size, ANIMALS, YEAR / 4)
             if np.isfinite(many[0]):
-                days = min(3 * many[0], LONGEST_WAIT - 1)
+                days = min(2.5 * many[0], LONGEST_WAIT - 1)
                 few = np.array([means(values, size, ANIMALS_IN_DRAW, days) for values in sets])
                 found[:, place] = many * np.where(few == few[0], 1, few / few[0])
     return np.moveaxis(found, 2, 0)
