@@ -95,7 +95,7 @@ class BySimulation(Predictor):
     rng: np.random.Generator
     threads: int
     noise: Noise
-    precision: float
+    precision: float = FINE
 
     def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
         simulator = self.simulator(values, frame)
