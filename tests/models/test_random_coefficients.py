@@ -64,7 +64,7 @@ def population():
 def test_the_quadrature_agrees_with_brute_force(change, captures):
     truth = TRUTH | change
     chains = chain(read(capture_table(2, 1, [captures], truth, initial_size=6)).frame)
-    nodes = (801, 8001) if truth["sigma"] < 1 else (401, 1601)
+    nodes = (501, 5001) if truth["sigma"] < 1 else (301, 1201)
     found = Captures(chains.counts, chains.years, chains.sizes, 6).per_record(theta(truth))[0, 0]
     expected = brute_force_loglik(truth, chains.years, chains.sizes, 6, nodes)
     assert -found == pytest.approx(expected, abs=1e-6)
@@ -173,6 +173,14 @@ def test_chances_add_to_one_and_are_a_ratio_of_likelihoods(sigma):
     assert chances.sum() == pytest.approx(1, abs=1e-3)
     one, two = Captures([1, 2], [0, 0, 1], [80, 80, 100.05], 0).per_record(values)[0]
     assert chances[1] == pytest.approx(0.1 * np.exp(one - two), rel=1e-3)
+
+
+def test_later_releases_of_an_animal_are_predicted_without_bias():
+    tags = read(capture_table(7, 400, [4]))
+    residuals = lg.residuals(true_fit(), tags).frame.groupby(tags.frame.groupby("id").cumcount())
+    for kind in ("standardised", "quantile"):
+        np.testing.assert_allclose(residuals[kind].mean(), 0, atol=0.15)
+        np.testing.assert_allclose(residuals[kind].std(), 1, atol=0.12)
 
 
 def test_matrices_hold_the_true_growth_of_animals_in_each_bin(population):

@@ -23,7 +23,7 @@ cdef enum:
 
 cdef struct Animal:
     Py_ssize_t captures
-    const double* years  # since the first capture
+    const double* years  # since the first capture, which need not be among them
     const double* sizes
     double initial_size
     # With one capture, these ask about the increment that would be measured `ahead` years later.
@@ -59,7 +59,8 @@ cdef inline Given given_k(const double* theta, const Animal* animal, double z) n
     given.a_mean = theta[L_INF] - animal.initial_size + theta[CORRELATION] * theta[L_INF_SD] * z
     given.a_variance = theta[L_INF_SD] ** 2 * (1 - theta[CORRELATION] ** 2)
     given.size = animal.sizes[0] - animal.initial_size
-    given.share = given.size_squares = given.share_squares = given.products = 0
+    given.share = -expm1(-given.k * animal.years[0]) if animal.years[0] else 0.0
+    given.size_squares = given.share_squares = given.products = 0
     for j in range(1, animal.captures):  # Welford's updates
         size, share = animal.sizes[j] - animal.initial_size, -expm1(-given.k * animal.years[j])
         size_step, share_step = size - given.size, share - given.share
@@ -127,10 +128,12 @@ cdef inline void _predict(
     const double* theta, Given given, const Animal* animal, Work* work
 ) noexcept nogil:
     """The normal distribution of the next measured increment, at each node."""
-    cdef double error = theta[SIGMA] ** 2, ahead = animal.ahead, first, later, a
+    cdef double error = theta[SIGMA] ** 2, since = animal.years[0], ahead = animal.ahead
+    cdef double first, later, a
     cdef int i
     for i in range(work.across.count):
-        first, later = -expm1(-given.k * work.age[i]), -expm1(-given.k * (work.age[i] + ahead))
+        first = -expm1(-given.k * (work.age[i] + since))
+        later = -expm1(-given.k * (work.age[i] + since + ahead))
         a = given.a_mean + given.a_variance * work.by_mean[i]
         work.increment[i] = a * later - given.size
         work.increment_sd[i] = sqrt(error * (

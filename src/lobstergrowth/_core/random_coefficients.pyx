@@ -175,7 +175,8 @@ cdef class BothSides(Problem):
 
 
 cdef class Releases(Kernel):
-    """Predicts the measured increment of an animal of which only one size is known."""
+    """Predicts the measured increment of an animal of which only one size is known, measured
+    `since` years after its first capture."""
 
     cdef const double* theta
     cdef double initial_size
@@ -183,11 +184,11 @@ cdef class Releases(Kernel):
     def __cinit__(self, theta, double initial_size):
         self.theta, self.initial_size = self.hold(theta, PARAMETERS), initial_size
 
-    def chance(self, double size, double years, double lower, double upper):
+    def chance(self, double size, double since, double years, double lower, double upper):
         """Of an increment in (lower, upper], which are finite."""
         cdef Kernel scratch = Kernel()
         cdef Work* work = <Work*>scratch.allocate(WORK)
-        cdef Animal animal = _animal(1, NULL, &size, self.initial_size)
+        cdef Animal animal = _animal(1, &since, &size, self.initial_size)
         cdef double of_size, of_both
         with nogil:
             of_size = integrate(self.theta, &animal, &FOR_FITS, work, NULL)
@@ -195,13 +196,14 @@ cdef class Releases(Kernel):
             of_both = integrate(self.theta, &animal, &FOR_CHANCES, work, NULL)
         return exp(of_both - of_size)
 
-    def mixtures(self, sizes, years, int nodes):
+    def mixtures(self, sizes, since, years, int nodes):
         """[release, 3, nodes^2]: weights, means and SDs of normals that add up to its increment."""
         if nodes % 2 or not 16 <= nodes <= MOST_NODES:
             raise ValueError(f"nodes must be even, and from 16 to {<int>MOST_NODES}")
         cdef Kernel scratch = Kernel()
         cdef Py_ssize_t count = len(sizes), i
         cdef const double* size = scratch.hold(sizes, count)
+        cdef const double* elapsed = scratch.hold(since, count)
         cdef const double* ahead = scratch.hold(years, count)
         cdef Work* work = <Work*>scratch.allocate(WORK)
         cdef Rule rule = Rule(nodes, nodes, 1e-9)
@@ -210,7 +212,7 @@ cdef class Releases(Kernel):
         cdef double* out = data_of(result, result.size)
         with nogil:
             for i in range(count):
-                animal = _animal(1, NULL, size + i, self.initial_size)
+                animal = _animal(1, elapsed + i, size + i, self.initial_size)
                 animal.ahead, animal.lattice = ahead[i], out + 3 * nodes * nodes * i
                 integrate(self.theta, &animal, &rule, work, NULL)
         return result

@@ -21,6 +21,7 @@ class Chains:
     years: Array
     sizes: Array
     broken: pd.Index  # rows that start a second series under an id
+    since: Array  # for each record, the years from its series' first capture to its release
 
     @property
     def first_sizes(self) -> Array:
@@ -36,7 +37,7 @@ def chain(frame: pd.DataFrame) -> Chains:
     # Without dates, go by the order of the file.
     order = np.lexsort([np.arange(len(frame)), np.nan_to_num(released, nan=np.inf), ids])
     series: dict[int, list[Capture]] = {}
-    broken, first = [], -1
+    broken, first, offsets = [], -1, np.zeros(len(frame))
     for record in order.tolist():
         same_animal = first >= 0 and ids[record] >= 0 and ids[record] == ids[first]
         since = released[record] - released[first]
@@ -45,11 +46,13 @@ def chain(frame: pd.DataFrame) -> Chains:
             first, day = record, 0.0
             series[first] = [(day, before[record])]
             broken += [record] if same_animal else []
+        offsets[record] = day / YEAR
         series[first].append((day + days[record], after[record]))
     firsts = sorted(series)
     times, sizes = np.array([capture for first in firsts for capture in series[first]]).T
     counts = np.array([len(series[first]) for first in firsts])
-    return Chains(frame.index[firsts], counts, times / YEAR, sizes, frame.index[sorted(broken)])
+    rows = frame.index
+    return Chains(rows[firsts], counts, times / YEAR, sizes, rows[sorted(broken)], offsets)
 
 
 def _day_of(captures: list[Capture], size: float, day: float) -> float | None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lobstergrowth._core.random_coefficients import Releases
 from lobstergrowth.models.base import Array
+from lobstergrowth.models.chains import chain
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.settings import YEAR
 
@@ -26,11 +27,15 @@ class OwnCurves(Curve):
     initial_size: float = field(default=0.0, kw_only=True)
     _largest: float = field(default=1e3, kw_only=True)  # size in the data, which sets the scale
 
-    def _mixtures(self, values: Array, size: Array, years: Array, nodes: int) -> Iterator[Array]:
+    def _mixtures(
+        self, values: Array, size: ArrayLike, since: ArrayLike, years: ArrayLike, nodes: int
+    ) -> Iterator[Array]:
         """For each release, the weights, means and SDs of normals that add up to its increment."""
         releases = Releases(values, self.initial_size)
-        for at in range(0, len(size), AT_ONCE):
-            yield from releases.mixtures(size[at : at + AT_ONCE], years[at : at + AT_ONCE], nodes)
+        columns = np.array(np.broadcast_arrays(size, since, years), float)
+        for at in range(0, columns.shape[1], AT_ONCE):
+            size, since, years = columns[:, at : at + AT_ONCE]
+            yield from releases.mixtures(size, since, years, nodes)
 
     def _without_error(self, values: Array) -> Array:
         return np.append(values[:-1], 1e-6 * self._largest)
@@ -40,7 +45,7 @@ class OwnCurves(Curve):
     ) -> Array:
         chance = Releases(values, self.initial_size).chance
         records = zip(*_releases(frame), *np.clip([lower, upper], -FAR, FAR), strict=True)
-        return np.minimum([chance(*x) if x[2] < x[3] else 0.0 for x in records], 1)
+        return np.minimum([chance(*x) if x[-2] < x[-1] else 0.0 for x in records], 1)
 
     def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array:
         moments = []
@@ -63,7 +68,7 @@ class OwnCurves(Curve):
     ) -> Array:
         size, years, _ = np.broadcast_arrays(size, years, start)
         found = self._mixtures(
-            self._without_error(values), size.ravel(), years.ravel(), FOR_MOMENTS
+            self._without_error(values), size.ravel(), 0, years.ravel(), FOR_MOMENTS
         )
         return np.reshape([weights @ growth for weights, growth, _ in found], size.shape)
 
@@ -72,7 +77,7 @@ class OwnCurves(Curve):
     ) -> Array:
         chance = Releases(self._without_error(values), self.initial_size).chance
         pairs = np.broadcast(size, growth)
-        return np.reshape([chance(at, years, least, FAR) for at, least in pairs], pairs.shape)
+        return np.reshape([chance(at, 0, years, least, FAR) for at, least in pairs], pairs.shape)
 
     def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
         # `_growth_above` would take a second a matrix. Here each node moves a whole slice of a bin.
@@ -83,7 +88,8 @@ class OwnCurves(Curve):
         mixtures = self._mixtures(
             self._without_error(values),
             tops - widths / 2,
-            np.full(len(tops), years),
+            0,
+            years,
             FOR_DISTRIBUTIONS,
         )
         passing = np.zeros((len(tops), bins))
@@ -92,6 +98,12 @@ class OwnCurves(Curve):
             beyond = tops[row] + growth[kept] - edges[first + 1 :, None]
             passing[row, first:] = beyond.clip(0, widths[row]) @ weights[kept] / widths[row]
         return passing.reshape(bins, slices, bins).mean(axis=1)
+
+    def _spread_note(self) -> str:
+        return (
+            "The matrices hold the true growth of animals with the ages of those first captured, "
+            "among whom the largest are the fastest growers."
+        )
 
     def _asymptote(self, values: Array) -> tuple[float, float]:
         return values[0], values[1]
@@ -103,12 +115,15 @@ class OwnCurves(Curve):
         if size != self.initial_size:
             return super()._mean_size(values, size, years)
         l_inf, k, l_inf_sd, log_k_sd, correlation = values[:5]
-        z, weights = np.polynomial.hermite_e.hermegauss(60)
+        z = np.linspace(-8, 8, 129)
+        weights = np.exp(-z * z / 2)
         shares = -np.expm1(-np.multiply.outer(np.maximum(years, 0), k * np.exp(log_k_sd * z)))
-        return size + shares @ (weights * (l_inf - size + correlation * l_inf_sd * z)) / sum(
-            weights
-        )
+        gaps = l_inf - size + correlation * l_inf_sd * z
+        return size + shares @ (weights * gaps) / weights.sum()
 
 
-def _releases(frame: pd.DataFrame) -> tuple[Array, Array]:
-    return frame["release_size"].to_numpy(float), frame["days"].to_numpy(float) / YEAR
+def _releases(frame: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Each one's size, years since first capture, and years at liberty. An animal released for a
+    second time is older than one of its size that is newly tagged, and so a slower grower."""
+    since = chain(frame).since if "recapture_size" in frame else np.zeros(len(frame))
+    return frame["release_size"].to_numpy(float), since, frame["days"].to_numpy(float) / YEAR
