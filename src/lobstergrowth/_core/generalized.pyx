@@ -43,12 +43,11 @@ cdef class Logistic(Likelihood):
 
     def __cinit__(self, columns, molted):
         self.parameters, self.records = columns.shape
-        self.scratch_rows = 1
         self.columns = self.hold(columns, columns.size)
         self.response = self.hold(molted, self.records)
 
     cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
-        cdef double* residual = out + (1 + self.parameters) * BLOCK
+        cdef double[BLOCK] residual, total_odds
         cdef const double* molted = block.response
         cdef const double* column
         cdef Py_ssize_t count = block.count, i, j
@@ -63,7 +62,10 @@ cdef class Logistic(Likelihood):
             logit = out[i]
             odds = exp(-fabs(logit))
             residual[i] = (1.0 if logit > 0 else odds) / (1 + odds) - molted[i]
-            out[i] = softplus(logit) - molted[i] * logit
+            out[i] = at_least(logit, 0) - molted[i] * logit
+            total_odds[i] = 1 + odds
+        for i in range(count):  # a loop of its own, since short loops overlap better
+            out[i] += log(total_odds[i])
         for j in range(self.parameters):
             column = self.columns + j * self.records + block.first
             for i in range(count):
@@ -139,14 +141,16 @@ cdef class DailyHazard(Process):
         cdef const double* increment = theta + self.terms
         cdef double* age = herd.traits[AGE]
         cdef double rate = theta[DAYS], per_day = increment[DAYS], spread = increment[self.terms]
-        cdef double cycle = self.cycle, day, step, tail
-        cdef Py_ssize_t count = herd.count, i, today, term
+        cdef double cycle = self.cycle, per_cycle = 1 / cycle, days_each = 1 / rate, day, step, tail
+        cdef int[BLOCK] today
+        cdef Py_ssize_t count = herd.count, i, term
         for i in range(count):
-            day = at_most(at_least(herd.day[i], 0), 1e9)
-            today = <Py_ssize_t>(day - cycle * <int>(day / cycle)) if day == day else 0
-            term, days_left[i] = self.season_terms[today], self.days_left[today]
+            day = at_most(herd.day[i], 1e9) if herd.day[i] > 0 else 0.0
+            today[i] = <int>(day - cycle * <int>((day + 1e-3) * per_cycle))
             logit[i] = herd.traits[MOLT_EFFECT][i] + theta[SIZE] * herd.size[i]
             log_increment[i] = herd.traits[INCREMENT_EFFECT][i] + increment[SIZE] * herd.size[i]
+        for i in range(count):
+            term, days_left[i] = self.season_terms[today[i]], self.days_left[today[i]]
             logit[i] += theta[term] * (term > 0)
             log_increment[i] += increment[term] * (term > 0)
         if not rate > 0:  # the probability never rises, so the hazard is zero
@@ -157,17 +161,19 @@ cdef class DailyHazard(Process):
             for i in range(count):
                 tail = uniform(&herd.stream[i]) * softplus(0.5 * rate - logit[i])
                 age[i] = at_least(round_up(-(softplus_inverse(tail) + logit[i]) / rate - 0.5), 0)
-        for i in range(count):  # the logit at which 1 - F has fallen to a random share of itself
+        for i in range(count):  # how far the logit rises before 1 - F is a random share of itself
             tail = uniform(&herd.stream[i])
-            step = logit[i] + rate * age[i]
-            step = at_least(-step, 0) + log(
-                (exp(-fabs(step)) * (1 if step < 0 else 1 - tail) + (1 - tail if step < 0 else 1))
-                / tail
-            )
-            wait[i] = at_least(round_up(step / rate), 1)
+            logit[i] += rate * age[i]
+            step = exp(-fabs(logit[i]))
+            wait[i] = (step + 1 - tail if logit[i] < 0 else step * (1 - tail) + 1) / tail
+        for i in range(count):
+            step = at_least(-logit[i], 0) + log(wait[i])
+            wait[i] = at_least(round_up(step * days_each), 1)
+        for i in range(count):
+            log_increment[i] += spread * normal(&herd.stream[i])
         for i in range(count):
             day = age[i] + at_most(wait[i], days_left[i])
-            step = exp(log_increment[i] + per_day * day + spread * normal(&herd.stream[i]))
+            step = exp(log_increment[i] + per_day * day)
             herd.due[i] = herd.day[i] + at_most(wait[i], days_left[i])
             herd.increment[i] = <double>NO_MOLT if wait[i] > days_left[i] else step
             age[i] = day if wait[i] > days_left[i] else 0.0

@@ -6,10 +6,13 @@
 # bound below is a line in s that stays under the record's loss throughout the box, so their sum is
 # a plane, which is least at a corner.
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, dot, expm1, log, total
+
+cdef extern from *:
+    const double NEAREST "1e-20"  # to a wall that the loss is computed, so that it stays finite
 
 cdef enum:
     BATCH = 64  # boxes bounded at once: the vector code runs across them
@@ -41,7 +44,7 @@ cdef struct Boxes:
     double half_u[BATCH]
     double half_b[BATCH]
     double bound[BATCH]
-    double centre[BATCH]  # about the loss at the centre; exactly that, for a box of no size
+    double centre[BATCH]  # at least the loss at the centre; exactly that, far from any wall
 
 
 # For each box: a value at its centre, and how fast it falls as u rises and as b rises.
@@ -51,11 +54,9 @@ cdef struct Planes:
     double by_b[BATCH]
 
 
-cdef inline double unmolted_loss(double s, double* slope) noexcept nogil:
-    """-log(1 - t / g), for s < 0."""
-    cdef double chance = -expm1(s)
-    slope[0] = (1 - chance) / chance
-    return -log(chance)
+cdef inline double unmolted_chance(double s) noexcept nogil:
+    """1 - t / g, short of the wall."""
+    return -expm1(at_most(s, -NEAREST))
 
 
 cdef inline void _add(
@@ -120,28 +121,45 @@ cdef inline void _add_unmolted(
     wall acts as a kink, which goes into `more`."""
     cdef const Points* points = &surface.unmolted
     cdef double penalty = surface.penalty, reach_slope = surface.reach_slope
-    cdef double z, y, weight, z_reach, s_reach, s, reach, touch, loss, slope, low, high, share, kink
-    cdef Py_ssize_t i, box
+    cdef double[BATCH] s, reach, touch, chance, loss
+    cdef double z, y, weight, z_reach, s_reach
+    cdef double width, distance, inverse, slope, middle, ceiling, low, high, kink
+    cdef Py_ssize_t i, box, crossings
     for i in range(points.count):
         z, y, weight = points.z[i], points.y[i], points.weight[i]
         z_reach, s_reach = points.z_reach[i], points.s_reach[i]
+        crossings = 0
         for box in range(boxes.count):
-            s = y - boxes.u[box] - boxes.b[box] * z
-            reach = boxes.half_u[box] + boxes.half_b[box] * (fabs(z) + z_reach) + (
+            s[box] = y - boxes.u[box] - boxes.b[box] * z
+            reach[box] = boxes.half_u[box] + boxes.half_b[box] * (fabs(z) + z_reach) + (
                 s_reach + fabs(boxes.b[box] - reach_slope) * z_reach)
-            touch = at_most(at_least(at_most(s, -reach), s - reach), -1e-100)
-            loss = unmolted_loss(touch, &slope)
-            boxes.centre[box] += weight * (loss if s < 0 else penalty)
-            low = penalty if s >= reach else loss + slope * (s - reach - touch)
-            high = at_most(loss + slope * (s + reach - touch), penalty)
-            share = 1 / (2 * reach + 1e-100)
-            kink = weight * at_least(low - penalty, 0) * share if s + reach >= 0 else 0.0
-            low = at_most(low, penalty)
-            loss = (low + high) / 2 if s + reach >= 0 else loss
-            slope = (high - low) * share if s + reach >= 0 else slope
-            loss, slope = (penalty, 0.0) if s >= reach else (loss, slope)
-            _add(planes, box, weight * loss, weight * slope, z)
-            _add(more, box, -kink * s, -kink, z)
+            touch[box] = at_least(at_most(s[box], -reach[box]), s[box] - reach[box])
+            crossings += s[box] + reach[box] >= 0
+        for box in range(boxes.count):
+            chance[box] = unmolted_chance(touch[box])
+        for box in range(boxes.count):
+            loss[box] = -log(chance[box])
+        if crossings == 0:  # the usual case, for which the loop below would give the same
+            for box in range(boxes.count):
+                boxes.centre[box] += weight * loss[box]
+                _add(planes, box, weight * loss[box], weight / chance[box] - weight, z)
+            continue
+        for box in range(boxes.count):
+            width, distance = 2 * reach[box] + NEAREST, fabs(s[box]) + NEAREST
+            inverse = 1 / (chance[box] * width * distance)  # one slow division stands for three
+            slope = (1 - chance[box]) * (inverse * width * distance)
+            # From the tangent point to the centre, the loss is never steeper than 1 / distance.
+            middle = loss[box] + (s[box] - touch[box]) * (inverse * chance[box] * width)
+            boxes.centre[box] += weight * (middle if s[box] < 0 else penalty)
+            middle = loss[box] + slope * (s[box] - touch[box]) if s[box] < reach[box] else INFINITY
+            ceiling = penalty if s[box] + reach[box] >= 0 else INFINITY
+            low = at_most(middle - slope * reach[box], ceiling)
+            high = at_most(middle + slope * reach[box], ceiling)
+            inverse *= weight * chance[box] * distance
+            kink = at_least(middle - slope * reach[box] - ceiling, 0)
+            kink = inverse * (kink if kink < INFINITY else 0.0)
+            _add(planes, box, weight * (low + high) / 2, (high - low) * inverse, z)
+            _add(more, box, -kink * s[box], -kink, z)
 
 
 cdef inline double _corner(
@@ -187,7 +205,7 @@ cdef inline double exact_loss(const Surface* records, double u, double b) noexce
     """The loss at one point, from a surface that has every record as a point."""
     cdef double[BLOCK] losses
     cdef const Points* points
-    cdef double value = 0, penalty = records.penalty, s, slope
+    cdef double value = 0, penalty = records.penalty, s
     cdef Py_ssize_t molted, first, count, i
     for molted in range(2):
         points, first = &records.molted if molted else &records.unmolted, 0
@@ -198,7 +216,7 @@ cdef inline double exact_loss(const Surface* records, double u, double b) noexce
                 if molted:
                     losses[i] = at_least(-s, 0)
                 else:
-                    losses[i] = unmolted_loss(at_most(s, -1e-100), &slope)
+                    losses[i] = -log(unmolted_chance(s))
                     losses[i] = losses[i] if s < 0 else penalty
             value += dot(points.weight + first, losses, count)
             first += count
@@ -220,7 +238,7 @@ cdef inline void fold(
     cdef double[BLOCK] left
     cdef const Points* points = &records.molted
     cdef double u = folded.u, b = folded.b, penalty = records.penalty
-    cdef double s, reach, q, bend, error, weight, loss
+    cdef double s, reach, chance, q, bend, error, weight, loss
     cdef const double* z
     cdef Py_ssize_t first = 0, count, i, k, j
     memset(folded.moments, 0, sizeof(folded.moments))
@@ -237,7 +255,8 @@ cdef inline void fold(
         count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
         for i in range(count):
             s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
-            loss = unmolted_loss(at_most(s, -1e-20), &q)
+            chance = unmolted_chance(s)
+            loss, q = -log(chance), (1 - chance) / chance
             bend = q * (1 + q)
             # The fifth derivative at most quadruples within a quarter of the way to the wall, and
             # a tangent of the series adds five times the error of its value.

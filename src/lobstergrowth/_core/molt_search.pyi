@@ -1,5 +1,3 @@
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +11,6 @@ class IntermoltSearch(Problem):
         molters: int,
         penalty: float,
         guess: tuple[float, float],
-        poolings: Sequence[tuple[float, NDArray[np.intp]]],
+        cells: NDArray[np.intp],
         plain: bool,
     ) -> None: ...

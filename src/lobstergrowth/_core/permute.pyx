@@ -1,7 +1,7 @@
 """Permutation tests of the between-level sum of squares.
 
-A shuffle deals the records out to the levels. The largest level gets whatever is left, so only the
-others are dealt, and several responses on the same records share one shuffle.
+A shuffle deals the records out to a factor's levels, the largest of which takes whatever is left.
+Only the levels' sizes matter, so one shuffle serves every factor and response on the same records.
 """
 
 import numpy as np
@@ -9,66 +9,77 @@ import numpy as np
 from cython.parallel cimport prange, threadid
 from libc.string cimport memcpy
 
+from lobstergrowth._core.arithmetic cimport total
 from lobstergrowth._core.problem cimport Kernel, data_of, flags_of, stopped
 from lobstergrowth._core.streams cimport Stream, random_index, substream
 
 
+cdef inline double _between_levels(
+    const double* dealt, const Py_ssize_t* sizes, Py_ssize_t levels
+) noexcept nogil:
+    """For centred values in the order of their levels. The last level's are not read."""
+    cdef double squares = 0, others = 0, level_sum
+    cdef Py_ssize_t level
+    for level in range(levels - 1):
+        level_sum = total(dealt, sizes[level])
+        squares += level_sum * level_sum / sizes[level]
+        others += level_sum
+        dealt += sizes[level]
+    return squares + others * others / sizes[levels - 1]
+
+
 cdef class Shuffler(Kernel):
-    """For `responses` (one row each, centred on zero) and levels of these sizes, largest last."""
+    """For centred `responses`, one row each; and for each factor its levels' sizes, largest last."""
 
     cdef const double* responses
     cdef const Py_ssize_t* sizes
+    cdef const Py_ssize_t* first_levels
     cdef const int* in_order
     cdef object _in_order
-    cdef Py_ssize_t count, records, levels
+    cdef Py_ssize_t count, records, factors, deal
 
     def __cinit__(self, responses, sizes):
         self.count, self.records = responses.shape
-        self.levels = len(sizes)
-        if sum(sizes) != self.records:
-            raise ValueError("the levels must hold every record once")
+        if {sum(levels) for levels in sizes} != {self.records}:
+            raise ValueError("each factor's levels must hold every record once")
+        firsts = np.cumsum([0] + [len(levels) for levels in sizes])
+        self.factors, self.deal = len(sizes), self.records - min([levels[len(levels) - 1] for levels in sizes])
         self.responses = self.hold(responses, self.count * self.records)
-        self.sizes = self.hold_indices(sizes, self.levels, 1, self.records + 1)
+        self.sizes = self.hold_indices(np.hstack(sizes), firsts.max(), 1, self.records + 1)
+        self.first_levels = self.hold_indices(firsts, self.factors + 1, 0, firsts.max() + 1)
         self._in_order = np.arange(self.records, dtype=np.intc)
         self.in_order = flags_of(self._in_order, self.records)
 
-    cdef void shuffle(self, Stream stream, int* order, double* out) noexcept nogil:
-        cdef Py_ssize_t records = self.records, place, other, response
+    cdef double statistic(self, const double* dealt, Py_ssize_t factor) noexcept nogil:
+        cdef Py_ssize_t first = self.first_levels[factor]
+        return _between_levels(dealt, self.sizes + first, self.first_levels[factor + 1] - first)
+
+    cdef void shuffle(self, Stream stream, int* order, double* dealt, double* out) noexcept nogil:
+        cdef Py_ssize_t records = self.records, deal = self.deal, place, other, response, factor
+        cdef const double* values
         memcpy(order, self.in_order, sizeof(int) * records)
-        for place in range(records - self.sizes[self.levels - 1]):
+        for place in range(deal):
             other = place + random_index(&stream, records - place)
             order[place], order[other] = order[other], order[place]
         for response in range(self.count):
-            out[response] = self.between_levels(self.responses + response * records, order)
+            values = self.responses + response * records
+            for place in range(deal):
+                dealt[place] = values[order[place]]
+            for factor in range(self.factors):
+                out[factor * self.count + response] = self.statistic(dealt, factor)
 
-    cdef double between_levels(self, const double* values, const int* order) noexcept nogil:
-        cdef double squares = 0, dealt = 0, even, odd
-        cdef Py_ssize_t level, pair, size
-        for level in range(self.levels - 1):
-            size = self.sizes[level]
-            even, odd = 0, values[order[size - 1]] if size % 2 else 0
-            for pair in range(size // 2):  # two sums, so that one need not wait for the other
-                even += values[order[2 * pair]]
-                odd += values[order[2 * pair + 1]]
-            order += size
-            squares += (even + odd) * (even + odd) / size
-            dealt += even + odd
-        return squares + dealt * dealt / self.sizes[self.levels - 1]
-
-    def observed(self):
-        """The statistic of each response, with the records in the order given."""
-        return np.array([
-            self.between_levels(self.responses + response * self.records, self.in_order)
-            for response in range(self.count)
-        ])
+    def observed(self, Py_ssize_t factor, values):
+        """A factor's statistic for one response, with the values in the order of its levels."""
+        return self.statistic(data_of(values, self.records), range(self.factors)[factor])
 
     def run(self, Stream key, int threads, done, stop):
-        """The statistic of each response, for len(done) shuffles."""
+        """The statistics of len(done) shuffles, by shuffle, factor and response."""
         cdef Py_ssize_t shuffles = len(done), number, room = self.records + 16
-        statistics = np.empty((shuffles, self.count))
-        orders = np.empty(room * threads, np.intc)
+        statistics = np.empty((shuffles, self.factors, self.count))
+        orders, values = np.empty(room * threads, np.intc), np.empty(room * threads)
         cdef double* out = data_of(statistics, statistics.size)
         cdef int* order = flags_of(orders, orders.size)
+        cdef double* dealt = data_of(values, values.size)
         cdef int* finished = flags_of(done, shuffles)
         cdef const int* flag = flags_of(stop, 1)
         for number in prange(
@@ -76,7 +87,8 @@ cdef class Shuffler(Kernel):
         ):
             if not stopped(flag):
                 self.shuffle(
-                    substream(key, number), order + room * threadid(), out + number * self.count
+                    substream(key, number), order + room * threadid(), dealt + room * threadid(),
+                    out + number * self.factors * self.count,
                 )
                 finished[number] = 1
         return statistics

@@ -24,4 +24,6 @@ class Problem(Kernel):
     records: int
     outputs: int
     workspace: int
-    def solve(self, weights: ArrayLike | None = None, stop: NDArray[np.intc] | None = None) -> tuple[Status, NDArray[np.float64]]: ...
+    def solve(
+        self, weights: ArrayLike | None = None, stop: NDArray[np.intc] | None = None
+    ) -> tuple[Status, NDArray[np.float64]]: ...

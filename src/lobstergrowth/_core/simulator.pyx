@@ -17,6 +17,7 @@ from lobstergrowth._core.problem cimport data_of, flags_of, stopped
 from lobstergrowth._core.streams cimport random_index, substream, uniform
 
 cdef enum:
+    GRID = 1024
     MAX_EVENTS = 12000  # more than a molt a day for thirty years means absurd parameters
 
 ABSURD = (
@@ -155,14 +156,14 @@ cdef class Census(Kernel):
 
     cdef Process process
     cdef Py_ssize_t bins, censuses, seasons, animals, size_count, kinds, span
-    cdef double per_day, first_day
+    cdef double per_day, first_day, last_day, grid_per_mm
     cdef const double* edges
     cdef const double* sizes
     cdef const double* widths
     cdef const double* covariates
     cdef const Py_ssize_t* period_of_day
     cdef const Py_ssize_t* season_of_period
-    cdef double last_day
+    cdef const Py_ssize_t* bin_at
 
     def __cinit__(
         self, Process process not None, edges, days, Py_ssize_t seasons, Py_ssize_t animals,
@@ -174,7 +175,12 @@ cdef class Census(Kernel):
         self.size_count, self.kinds = len(sizes), len(covariates)
         if min(self.size_count, self.kinds, seasons, self.censuses - 1, self.bins - 1) < 1:
             raise ValueError("a census needs edges, sizes, covariates, a season and two days")
-        self.edges = self.hold(edges, self.bins - 1)
+        if not (np.isfinite([*edges, *sizes, *widths]).all() and np.max(edges) > 0):
+            raise ValueError("the edges and the sizes must be finite")
+        self.edges = self.hold([*edges, np.nan], self.bins)  # no size passes the last
+        self.grid_per_mm = (GRID - 2) / np.max(edges)
+        grid = (np.arange(GRID) - 1e-6) / self.grid_per_mm
+        self.bin_at = self.hold_indices(np.searchsorted(edges, grid), GRID, 0, self.bins)
         self.sizes = self.hold(sizes, self.size_count)
         self.widths = self.hold(widths, self.size_count)
         self.covariates = self.hold(covariates, self.kinds * process.covariates)
@@ -189,16 +195,18 @@ cdef class Census(Kernel):
         )
 
     cdef void find_bins(self, const Herd* herd, int* bins) noexcept nogil:
-        cdef double[BLOCK] passed
-        cdef double edge
-        cdef Py_ssize_t i, number
-        memset(passed, 0, sizeof(passed))
-        for number in range(self.bins - 1):
-            edge = self.edges[number]
-            for i in range(herd.count):
-                passed[i] += 1.0 if herd.size[i] >= edge else 0.0
-        for i in range(herd.count):
-            bins[i] = <int>passed[i]
+        """Look up a bin that is not too high on a fine grid of sizes, and rise from there."""
+        cdef const Py_ssize_t* bin_at = self.bin_at
+        cdef const double* edges = self.edges
+        cdef double per_mm = self.grid_per_mm
+        cdef Py_ssize_t i, found, count = herd.count
+        for i in range(count):
+            bins[i] = <int>at_least(at_most(herd.size[i] * per_mm, GRID - 1), 0)
+        for i in range(count):
+            found = bin_at[bins[i]]
+            while herd.size[i] >= edges[found]:
+                found += 1
+            bins[i] = <int>found
 
     cdef void admit(
         self, const double* theta, Stream key, Py_ssize_t first, Herd* herd, Standing* standing
@@ -225,25 +233,30 @@ cdef class Census(Kernel):
     ) noexcept nogil:
         """Count the periods that end before each animal's next molt: the one with its last molt
         in `moved`, and any later ones as a start and an end in `still`."""
-        cdef int[BLOCK] day
-        cdef Py_ssize_t i, bins = self.bins, width = self.censuses + 2
+        cdef int[BLOCK] period, season, closed, move, start, end
+        cdef int bins = <int>self.bins, ended = <int>self.censuses, width = ended + 2
         cdef double first_day = self.first_day, last_day = self.last_day, span = self.span
         cdef const Py_ssize_t* period_of_day = self.period_of_day
         cdef const Py_ssize_t* season_of_period = self.season_of_period
-        cdef int last, period, origin, now, closed
-        for i in range(herd.count):
-            day[i] = <int>(
+        cdef Py_ssize_t i, count = herd.count
+        for i in range(count):
+            period[i] = <int>(
                 at_least(round_up(herd.due[i] - first_day), 0) if herd.due[i] <= last_day else span
             )
-        for i in range(herd.count):  # with no branch, since half of them would be mispredicted
-            last, origin, now = standing.period[i], standing.origin[i], standing.bin[i]
-            period = period_of_day[day[i]]
-            closed = (period > last) & ((herd.increment[i] >= 0) | (period == self.censuses))
-            moved[(season_of_period[last] * bins + origin) * bins + now] += closed
-            still[now * width + last + 1] += closed
-            still[now * width + period] -= closed
-            standing.origin[i] = origin + closed * (now - origin)
-            standing.period[i] = last + closed * (period - last)
+            closed[i] = herd.increment[i] >= 0
+        for i in range(count):
+            period[i], season[i] = period_of_day[period[i]], season_of_period[standing.period[i]]
+        for i in range(count):  # with no branch, since half of them would be mispredicted
+            closed[i] = (period[i] > standing.period[i]) & (closed[i] | (period[i] == ended))
+            move[i] = (season[i] * bins + standing.origin[i]) * bins + standing.bin[i]
+            start[i] = standing.bin[i] * width + standing.period[i] + 1
+            end[i] = standing.bin[i] * width + period[i]
+            standing.origin[i] += closed[i] * (standing.bin[i] - standing.origin[i])
+            standing.period[i] += closed[i] * (period[i] - standing.period[i])
+        for i in range(count):
+            moved[move[i]] += closed[i]
+            still[start[i]] += closed[i]
+            still[end[i]] -= closed[i]
 
     cdef bint follow(
         self, const double* theta, Stream key, Py_ssize_t first, int* moved, int* still

@@ -1,6 +1,8 @@
 """Permutation tests of whether molting, increments and time at liberty differ between groups."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,14 @@ from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, with_seaso
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import increments
 from lobstergrowth.models.florida import has_molted
-from lobstergrowth.settings import MAX_REPLICATES, names, number, whole
+from lobstergrowth.settings import (
+    MAX_REPLICATES,
+    MAX_STORED_NUMBERS,
+    names,
+    number,
+    whole,
+    within_limit,
+)
 from lobstergrowth.work import Seed, new_key, run_kernel, thread_count
 
 USUAL_FACTORS = ("sex", "season", "zone", "area", "injury", "period")
@@ -63,36 +72,54 @@ def permutation_tests(
     molted = has_molted(frame, number("threshold", threshold, above=0))
     everyone = pd.DataFrame({"molted": molted.astype(float), "days": frame["days"]})
     molters = pd.DataFrame({"increment": increments(frame)}, frame.index)[molted]
+    # Factors that are known for the same records share their shuffles.
+    alike: dict[bytes, dict[str, pd.Series]] = {}
+    for factor in chosen:
+        level = labels(frame[factor])
+        alike.setdefault(level.notna().to_numpy().tobytes(), {})[factor] = level
     rows = [
-        (factor, *row)
-        for factor in chosen
+        row
+        for levels in alike.values()
         for responses in (everyone, molters)
-        for row in _test(responses, labels(frame[factor]), n, key, threads, f"Shuffling {factor}")
+        for row in _test(responses, pd.DataFrame(levels), n, key, threads)
     ]
+    rows.sort(key=lambda row: chosen.index(row[0]))
     return pd.DataFrame(rows, columns=COLUMNS).set_index(COLUMNS[:2])
 
 
 def _test(
-    responses: pd.DataFrame, level: pd.Series, n: int, key: int, threads: int, label: str
-) -> list[tuple[object, ...]]:
-    groups = responses.groupby(level.loc[responses.index].to_numpy())
-    parts = sorted(groups.indices.values(), key=len)
-    records = sum(map(len, parts))
-    statistics = p_values = np.full(responses.shape[1], np.nan)
-    if len(parts) > 1:
-        values = responses.to_numpy()[np.concatenate(parts)].T
-        values = values - values[:, :1]  # first, so that a constant response is exactly zero
-        values -= values.mean(axis=1, keepdims=True)
-        shuffler = Shuffler(values, [len(part) for part in parts])
-        statistics = shuffler.observed()
-        shuffled = run_kernel(lambda done, stop: shuffler.run(key, threads, done, stop), n, label)
+    responses: pd.DataFrame, factors: pd.DataFrame, n: int, key: int, threads: int
+) -> Iterator[tuple[Any, ...]]:
+    factors = factors.loc[responses.index].dropna()
+    responses = responses.loc[factors.index]
+    groups = [responses.groupby(factors[name].to_numpy()) for name in factors]
+    members = [sorted(group.indices.values(), key=len) for group in groups]
+    statistics, p_values = np.full((2, len(groups), responses.shape[1]), np.nan)
+    if len(responses):
+        within_limit("statistics", n * statistics.size, MAX_STORED_NUMBERS, "Use fewer shuffles.")
+        values = (responses - responses.iloc[0]).to_numpy().T  # so that a constant is exactly zero
+        values = values - values.mean(axis=1, keepdims=True)
+        shuffler = Shuffler(values, [[len(rows) for rows in levels] for levels in members])
+        for factor, response in np.ndindex(statistics.shape):
+            if len(members[factor]) > 1:
+                in_levels = values[response, np.concatenate(members[factor])]
+                statistics[factor, response] = shuffler.observed(factor, in_levels)
+        shuffled = run_kernel(partial(shuffler.run, key, threads), n, "Permutation tests")
         ties = 1e-9 * (statistics + values.var(axis=1))
-        p_values = (1 + (shuffled >= statistics - ties).sum(axis=0)) / (1 + n)
-    means = groups.mean().head(20)
-    return [
-        (name, records, len(parts), statistic, p, _in_words(means[name], len(parts)))
-        for name, statistic, p in zip(responses, statistics, p_values, strict=True)
-    ]
+        extreme = (shuffled >= statistics - ties).sum(axis=0)
+        p_values = np.where(np.isnan(statistics), np.nan, (1 + extreme) / (1 + n))
+    for factor, name in enumerate(factors):
+        levels, means = len(members[factor]), groups[factor].mean().head(20)
+        for response, statistic, p in zip(means, statistics[factor], p_values[factor], strict=True):
+            yield (
+                name,
+                response,
+                len(responses),
+                levels,
+                statistic,
+                p,
+                _in_words(means[response], levels),
+            )
 
 
 def _in_words(means: pd.Series, levels: int) -> str:

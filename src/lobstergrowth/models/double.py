@@ -84,7 +84,7 @@ class DoubleRegression(florida.ThresholdModel):
         from scipy.linalg import block_diag
 
         ((group, frame),) = groups.items()
-        binned = _Binned(self, frame)
+        binned = _Binned(self, frame, point_fit=True)
         status, values, medians, verdicts = binned.problem.explain()
         reasons = [VERDICTS[verdict] for verdict in verdicts]
         used = np.array(verdicts) == Verdict.USED
@@ -128,7 +128,7 @@ class DoubleRegression(florida.ThresholdModel):
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         refuse_parametric(self, parametric)
         (frame,) = groups.values()
-        binned = _Binned(self, frame)
+        binned = _Binned(self, frame, point_fit=False)
         return Refit(binned.problem, binned.rows)
 
     def _process(self) -> TruncatedNormalMolts:
@@ -138,7 +138,7 @@ class DoubleRegression(florida.ThresholdModel):
 class _Binned:
     """One group's records in size bins, with a probit regression in each."""
 
-    def __init__(self, model: DoubleRegression, frame: pd.DataFrame) -> None:
+    def __init__(self, model: DoubleRegression, frame: pd.DataFrame, point_fit: bool) -> None:
         molted = model._outcomes(frame)
         size, days = frame["release_size"].to_numpy(), frame["days"].to_numpy()
         steps = np.floor((size - model.min_size) / model.bin_width + 1e-9)
@@ -151,7 +151,8 @@ class _Binned:
         bin_starts = np.append(np.unique(cell_steps, return_index=True)[1], len(cell_steps))
         counts = np.bincount(cell_of)
         probits = [
-            _probit(cell_days[a:b], cell_molted[a:b], counts[a:b]) for a, b in pairwise(bin_starts)
+            _probit(cell_days[a:b], cell_molted[a:b], counts[a:b], point_fit)
+            for a, b in pairwise(bin_starts)
         ]
         self.rows = frame.index[order]
         self.loglik = np.array([loglik for _, loglik in probits])
@@ -172,15 +173,20 @@ class _Binned:
         )
 
 
-def _probit(days: Array, molted: Array, counts: np.ndarray) -> tuple[Objective, float]:
-    """A bin's problem for the compiled solver, starting at SciPy's fit; and its log-likelihood."""
+def _probit(
+    days: Array, molted: Array, counts: np.ndarray, point_fit: bool
+) -> tuple[Objective, float]:
+    """A bin's problem over its cells, set to start at its optimum; and its log-likelihood."""
     search = Search([Probit(np.repeat(days, counts), np.repeat(molted, counts))])
-    start, loglik = np.zeros(2), 0.0  # where time separates the outcomes, each is certain
+    cells, start = [Probit(days, molted)], np.zeros(2)
     yes, no = days[molted > 0], days[molted == 0]
-    if len(yes) and len(no) and yes.min() < no.max() and no.min() < yes.max():
-        optimum = search.maximise([start])
-        start, loglik = optimum.values[0], optimum.loglik[0]
-    return search.objective(start, likelihoods=[Probit(days, molted)]), loglik
+    if not (len(yes) and len(no) and yes.min() < no.max() and no.min() < yes.max()):
+        return search.objective(start, likelihoods=cells), 0.0  # time makes each outcome certain
+    if point_fit and counts.sum() >= 20:
+        start = search.maximise([start]).values[0]
+    else:
+        start = np.nan_to_num(search.objective(start, likelihoods=cells).solve(counts)[1])
+    return search.objective(start, likelihoods=cells), -counts @ cells[0].per_record(start)[0]
 
 
 def _failure(status: Status, bins: pd.DataFrame) -> str:

@@ -25,10 +25,6 @@ from lobstergrowth.models.optimise import Search
 from lobstergrowth.settings import number
 from lobstergrowth.work import run_kernel
 
-# For the bootstrap's search: the smallest box that a pooling serves, and the coarseness of its
-# cells. They affect its speed only.
-POOLINGS = ((0.2, 3.0), (0.02, 1.0))
-
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class MoltLikelihood(florida.ThresholdModel):
@@ -125,7 +121,9 @@ class Standardised:
         order = np.lexsort([after, days, before, ~molted])  # so the file's order changes no bit
         before, after, days, self.molted = before[order], after[order], days[order], molted[order]
         if np.ptp(before) <= 1e-9 * before.max():
-            raise FitError("every animal was released at the same size, so there is no trend to fit.")
+            raise FitError(
+                "every animal was released at the same size, so there is no trend to fit."
+            )
         self.penalty, self.rows = model.penalty, frame.index[order]
         self.centre, self.spread = before.mean(), before.std()
         self.z, self.y = (before - self.centre) / self.spread, np.log(days)
@@ -139,18 +137,16 @@ class Standardised:
         (rate, c, phi), (log_a, d, psi) = slopes.T, (outputs[:, [0, 3, 5]] - slopes * self.centre).T
         return np.column_stack([np.exp(np.clip(log_a, -700, 700)), rate, c, d, phi, psi])
 
-    def step_1(self, guess: tuple[float, float] | None = None, plain: bool = False) -> IntermoltSearch:
+    def step_1(self, guess: tuple[float, float], plain: bool = False) -> IntermoltSearch:
         """The search. It is faster with a good guess at (u, b), and finds the same optimum."""
-        poolings = [(box, self._cells(guess, width)) for box, width in POOLINGS] if guess else []
-        guess = guess or (self.y.max() + 1, 0.0)
-        molters = int(self.molted.sum())
-        return IntermoltSearch(self.z, self.y, molters, self.penalty, guess, poolings, plain)
+        molters, cells = int(self.molted.sum()), self._cells(*guess)
+        return IntermoltSearch(self.z, self.y, molters, self.penalty, guess, cells, plain)
 
     def step_2(self, single: NDArray[np.bool_]) -> Search:
         return Search([LogIncrements(self.molters[0, single], self.log_increments[single])])
 
     def best_intermolt(self) -> tuple[float, float, float]:
-        search = self.step_1()
+        search = self.step_1((float(np.quantile(self.y, 0.97)), 0.1))
         status, (u, b, loss) = run_kernel(lambda _, stop: search.solve(stop=stop))
         if status == Status.OK:
             return u, b, loss
@@ -173,12 +169,12 @@ class Standardised:
         columns |= {count.name.lower(): (counts == count).sum() for count in Count}
         return pd.DataFrame([columns])
 
-    def _cells(self, guess: tuple[float, float], width: float) -> NDArray[np.intp]:
-        """Cells that are smallest where the loss bends most: near t = g."""
-        s = self.y - guess[0] - guess[1] * self.z
+    def _cells(self, u: float, b: float) -> NDArray[np.intp]:
+        """Cells that are smallest near t = g, where the loss bends most. They affect speed only."""
+        s = self.y - u - b * self.z
         distance = np.abs(s) + 0.02
         # The integral of the root of an unmolted record's curvature, which suits a kink as well.
         bend = np.sign(s) * np.arctanh(np.exp(-distance / 2))
-        bands = np.floor(bend / (width * np.where(self.molted, 0.12, 0.04)))
-        columns = np.floor(self.z / (width * np.where(distance < 0.3, 0.25, np.where(distance < 1.5, 0.7, 1.5))))
+        bands = np.floor(bend / np.where(self.molted, 0.45, 0.06))
+        columns = np.floor(self.z / np.select([distance < 0.3, distance < 1.5], [0.4, 1.0], 2.0))
         return np.unique(bands * 1e6 + columns, return_inverse=True)[1]
