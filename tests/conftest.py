@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import lobstergrowth as lg
+
 os.environ["MPLBACKEND"] = "Agg"
 
 settings.register_profile(
@@ -24,3 +26,8 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("real data are not in the project, and ../shared/data is absent")
     return folder
+
+
+@pytest.fixture(scope="session")
+def cra5(real_data):
+    return lg.read_tags(real_data / "cra5.csv", sex_codes={1: "male", 2: "female"})

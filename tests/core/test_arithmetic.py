@@ -24,7 +24,9 @@ def test_the_normal_tail_through_the_probit():
     assert slope == pytest.approx(-mills, rel=1e-9, abs=1e-300)
 
 
-@pytest.mark.parametrize("make", [Probit, LogIncrements, lambda x, y: Logistic(np.array([x, x**2]), y)])
+@pytest.mark.parametrize(
+    "make", [Probit, LogIncrements, lambda x, y: Logistic(np.array([x, x**2]), y)]
+)
 def test_derivatives_match_differences(make):
     rng = np.random.default_rng(1)
     likelihood = make(rng.normal(size=300), rng.integers(2, size=300).astype(float))

@@ -25,7 +25,9 @@ print(json.dumps(found))
 
 def run_on(path, script=SCRIPT):
     environment = {**os.environ, "LOBSTERGROWTH_VECTOR_PATH": path}
-    return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+    return subprocess.run(
+        [sys.executable, "-c", script], env=environment, capture_output=True, text=True
+    )
 
 
 def test_every_path_gives_the_same_answers():

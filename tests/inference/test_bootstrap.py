@@ -93,7 +93,9 @@ def test_animals_are_drawn_whole():
     single = lg.fit(lg.GeneralizedRegression(), as_tags(frame))
     frame["id"] = frame.index.astype(str)
     doubled = lg.fit(lg.GeneralizedRegression(), as_tags(pd.concat([frame, frame])))
-    first, second = (lg.bootstrap(fit, 10, rng=1).replicates.iloc[:, :-1] for fit in (single, doubled))
+    first, second = (
+        lg.bootstrap(fit, 10, rng=1).replicates.iloc[:, :-1] for fit in (single, doubled)
+    )
     assert np.allclose(first, second, rtol=1e-3, atol=1e-5)
 
 
@@ -127,7 +129,9 @@ def test_paired_differences_use_the_same_resamples():
     gaps = (first.replicates[key] - second.replicates[key]).dropna()
     assert table.index.unique("parameter").tolist() == ["intermolt_scale", "intermolt_rate"]
     assert table.loc[key, "sd"] == pytest.approx(gaps.std())
-    assert table.loc[key, "p_value"] == pytest.approx(2 * min((gaps < 0).mean(), (gaps > 0).mean()), abs=0.011)
+    assert table.loc[key, "p_value"] == pytest.approx(
+        2 * min((gaps < 0).mean(), (gaps > 0).mean()), abs=0.011
+    )
     with pytest.raises(lg.DataError, match="same resamples"):
         lg.paired_differences(first, lg.bootstrap(fitted("double"), 200, rng=6))
 
@@ -148,7 +152,9 @@ def test_a_dask_cluster_gives_the_same_bits():
     fit = fitted("likelihood")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
     with distributed.Client(host="127.0.0.1", **options) as client:
-        assert np.array_equal(replicates_of(fit, executor=client.get_executor()), replicates_of(fit))
+        assert np.array_equal(
+            replicates_of(fit, executor=client.get_executor()), replicates_of(fit)
+        )
 
 
 def test_two_python_threads_can_each_bootstrap():

@@ -11,13 +11,17 @@ import lobstergrowth as lg
 
 
 def between_levels(values, levels):
-    return sum((levels == k).sum() * (values[levels == k].mean() - values.mean()) ** 2 for k in set(levels))
+    return sum(
+        (levels == k).sum() * (values[levels == k].mean() - values.mean()) ** 2 for k in set(levels)
+    )
 
 
 @pytest.mark.parametrize("levels", ["aaabbbb", "abbcccc"])
 def test_p_values_match_a_full_enumeration_with_ties(levels):
     days, levels = np.array([0.1, 0.2, 0.3, 0.3, 0.7, 0.2, 0.9]), np.array(list(levels))
-    frame = pd.DataFrame({"release_size": 50.0, "recapture_size": 50.0, "days": days, "bank": levels})
+    frame = pd.DataFrame(
+        {"release_size": 50.0, "recapture_size": 50.0, "days": days, "bank": levels}
+    )
     row = lg.permutation_tests(as_tags(frame), "bank", n=200_000, rng=1).loc["bank", "days"]
     observed = between_levels(days, levels)
     every = [between_levels(days, np.array(dealt)) for dealt in set(permutations(levels))]

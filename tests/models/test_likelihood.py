@@ -75,7 +75,9 @@ def test_no_grid_or_multistart_beats_step_1(seed):
         found = step_1_loss(data.frame, *values.to_numpy()[:2], penalty)
         assert found <= best_by_brute_force(data.frame, penalty) + 1e-7
     reported = -fit.tables["steps"]["loglik"].iloc[0]
-    assert reported == pytest.approx(step_1_loss(tags.frame, *fit.params.iloc[:2], penalty), abs=1e-6)
+    assert reported == pytest.approx(
+        step_1_loss(tags.frame, *fit.params.iloc[:2], penalty), abs=1e-6
+    )
 
 
 @pytest.mark.parametrize("penalty", [2, 20, 1000])
@@ -148,7 +150,11 @@ def test_the_sweep_refits_and_reports_no_fit():
         (lambda f: f.drop(f.index[has_molted(f)][4:]), "too few molts|no optimum"),
         (lambda f: f.assign(recapture_size=f.release_size + 5 * has_molted(f)), "vary too little"),
         (
-            lambda f: f.assign(recapture_size=f.recapture_size.where(f.release_size > 200, f.release_size + 9 * (f.release_size < 70))),
+            lambda f: f.assign(
+                recapture_size=f.recapture_size.where(
+                    f.release_size > 200, f.release_size + 9 * (f.release_size < 70)
+                )
+            ),
             "no optimum",
         ),
     ],

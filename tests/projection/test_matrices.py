@@ -67,7 +67,9 @@ def test_zhang_yao_tables_1_and_2():
     assert (draws[:, 4] == 3).all()
     generalized = published("generalized")
     assert generalized.params["all", "molt:zone[upper]"] == -0.31
-    assert generalized.corr().loc["all", "all"].loc["increment:intercept", "increment:zone[upper]"] == pytest.approx(-0.391)
+    assert generalized.corr().loc["all", "all"].loc[
+        "increment:intercept", "increment:zone[upper]"
+    ] == pytest.approx(-0.391)
     assert np.linalg.eigvalsh(generalized.cov().iloc[:-1, :-1]).min() > 0
     with pytest.raises(lg.FitError, match="not public"):
         lg.bootstrap(fit)
@@ -80,7 +82,9 @@ def quarterly():
 
 def test_a_year_is_the_product_of_its_seasons_within_each_run(quarterly):
     spring, summer, fall, winter = (quarterly.draws["male", season] for season in QUARTERS)
-    assert quarterly.annual().draws["male", "annual"] == pytest.approx(spring @ summer @ fall @ winter)
+    assert quarterly.annual().draws["male", "annual"] == pytest.approx(
+        spring @ summer @ fall @ winter
+    )
     from_fall = quarterly.annual("fall").mean["male", "annual"].to_numpy()
     assert from_fall == pytest.approx((fall @ winter @ spring @ summer).mean(axis=0))
 
@@ -101,8 +105,12 @@ def test_molt_probability_and_the_matrix_given_a_molt_rebuild_the_matrix(quarter
     for matrices in (quarterly, quarterly.annual()):
         for key, mean in matrices.mean.items():
             q, given_molt = matrices.molt_probability[key].to_numpy(), matrices.given_molt[key]
-            assert np.diag(1 - q) + np.diag(q) @ given_molt.to_numpy() == pytest.approx(mean.to_numpy())
-    fixed = lg.transition_matrices(published("likelihood"), uncertainty=False, simulations=20, rng=1)
+            assert np.diag(1 - q) + np.diag(q) @ given_molt.to_numpy() == pytest.approx(
+                mean.to_numpy()
+            )
+    fixed = lg.transition_matrices(
+        published("likelihood"), uncertainty=False, simulations=20, rng=1
+    )
     period = 28.952 * np.exp(0.0278 * 103.5)
     assert fixed.molt_probability["female", "summer"][101] == pytest.approx(184 / period, abs=0.01)
 
@@ -121,9 +129,13 @@ def test_each_run_takes_a_replicate_or_the_result_says_that_none_did():
     with pytest.warns(lg.GrowthWarning, match="every run used the estimate"):
         alone = lg.transition_matrices(fit, **options)
     fit = lg.bootstrap(fit, 30, rng=1)
-    assert lg.transition_matrices(fit, **options).norms()["sd"].min() > 2 * alone.norms()["sd"].max()
+    assert (
+        lg.transition_matrices(fit, **options).norms()["sd"].min() > 2 * alone.norms()["sd"].max()
+    )
     draws = draw_parameters(fit, 20, np.random.default_rng(1))[0][:, 0]
-    assert len({tuple(row) for row in draws} & {tuple(row) for row in fit.replicates.to_numpy()}) == 20
+    assert (
+        len({tuple(row) for row in draws} & {tuple(row) for row in fit.replicates.to_numpy()}) == 20
+    )
 
 
 def test_bins_outside_the_data_are_a_warning_and_default_ones_follow_it():

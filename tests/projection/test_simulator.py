@@ -74,7 +74,7 @@ def test_simulated_tags(name, start, days):
     releases = pd.DataFrame({"release_size": np.full(ANIMALS, 70.0), "days": days})
     releases = releases.assign(sex="male", zone="upper", release_date=start)
     tags = lg.simulate_tags(lg.published.zhang_yao_2018(name), releases, rng=1).frame
-    first = pd.Timestamp(start).dayofyear - 1
+    first = pd.Timestamp(start).day_of_year - 1
     literal = literal_growth(
         name, np.full(ANIMALS, 70.0), range(first, first + days), np.random.default_rng(2)
     )

@@ -68,7 +68,7 @@ def release_day(frame: pd.DataFrame) -> NDArray[np.float64]:
         day = frame["release_month"].map(middles).to_numpy(float, na_value=np.nan)
     if "release_date" in frame:
         dates = pd.to_datetime(frame["release_date"]).dt
-        share = (dates.dayofyear - 0.5) / (365 + dates.is_leap_year)
+        share = (dates.day_of_year - 0.5) / (365 + dates.is_leap_year)
         day = np.where(share.notna(), YEAR * share.to_numpy(float, na_value=np.nan), day)
     if "release_time" in frame:
         time = frame["release_time"].to_numpy(float, na_value=np.nan)
