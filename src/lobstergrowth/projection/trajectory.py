@@ -22,6 +22,7 @@ Known = tuple[ArrayLike, ArrayLike] | Mapping[str, tuple[ArrayLike, ArrayLike]] 
 
 OLDEST = 200  # years
 MOST_VALUES = 100_000
+YEARS = np.sinh(np.linspace(-10, 10, 257)) / 10  # in which to look for an age: 1,100 either way
 ANIMALS = 2_000  # simulated for a molt model's mean
 
 
@@ -38,16 +39,16 @@ class CurveTrajectory:
         return np.maximum(self._after(ages - self.age), 0)
 
     def ages(self, sizes: Array) -> Array:
-        """When each size is passed: infinite if never. Each round narrows a grid around it."""
-        grid = np.tile(np.sinh(np.linspace(-10, 10, 65)) / 10, (len(sizes), 1))
-        rows, gaps = np.arange(len(sizes)), self._after(grid) - sizes[:, None]
-        never, always = gaps[:, -1] <= 0, gaps[:, 0] > 0
-        for _ in range(4):
-            step = np.argmax(gaps[:, 1:] > 0, axis=1)
-            grid = np.linspace(grid[rows, step], grid[rows, step + 1], 65, axis=1)
-            gaps = self._after(grid) - sizes[:, None]
-        years = grid[rows, np.argmax(gaps > 0, axis=1)]
-        return self.age + np.select([never, always], [np.inf, -np.inf], years)
+        """When each size is passed: infinite if never. A coarse grid places a fine one."""
+        reached = np.maximum.accumulate(self._after(YEARS))
+        step = np.searchsorted(reached, sizes, side="right")
+        inside = np.clip(step, 1, len(YEARS) - 1)
+        grid = np.linspace(YEARS[inside - 1], YEARS[inside], 129, axis=1)
+        gaps, rows = self._after(grid) - sizes[:, None], np.arange(len(sizes))
+        last = np.argmax(gaps[:, 1:] > 0, axis=1)
+        short, over = gaps[rows, last], gaps[rows, last + 1]
+        years = grid[rows, last] + (grid[:, 1] - grid[:, 0]) * short / (short - over)
+        return self.age + np.select([step == len(YEARS), step == 0], [np.inf, -np.inf], years)
 
     def t0(self) -> float:
         """The age at size 0, or NaN for a curve that never has that size."""
@@ -107,11 +108,14 @@ class Anchor:
         if isinstance(model, Curve) and np.ptp(self.ages):
             # Gauss-Newton steps to the size at the mean age that fits best. One is exact for the
             # von Bertalanffy curve.
-            for _ in range(4):
+            for _ in range(20):
                 fitted = model._mean_size(values, size, self.ages - age)
                 nudged = model._mean_size(values, size * 1.0001, self.ages - age)
                 slope, residuals = (nudged - fitted) / (size * 1e-4), self.sizes - fitted
-                size = max(size + slope @ residuals / (slope @ slope), size / 2)
+                step = slope @ residuals / (slope @ slope)
+                size = max(size + step, size / 2)
+                if abs(step) < 1e-7 * size:
+                    break
         if count > 1:
             size = max(size + error * residuals.std(ddof=1) / count**0.5, 0)
         if isinstance(model, Curve):
