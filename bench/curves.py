@@ -6,6 +6,7 @@ Usage: python bench/curves.py [STUDIES]
 import sys
 import time
 import warnings
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,7 @@ def simulate(model, releases, truth, rng):
 
 def rounded(releases, increments):
     sizes = {"recapture_size": releases["release_size"] + increments}
-    return lg.read_tags(releases.assign(**sizes).round({"release_size": 1, "recapture_size": 1}))
+    return lg.Tags(releases.assign(**sizes).round({"release_size": 1, "recapture_size": 1}))
 
 
 def best_of_random_starts(fit, truth, rng):
@@ -74,8 +75,13 @@ def best_of_random_starts(fit, truth, rng):
         start = {name: value * np.exp(rng.normal(0, 0.7)) for name, value in truth.items()}
         start |= {"shape": rng.uniform(-5, 10), "m": rng.normal(), "p": rng.uniform(0, 0.3)}
         starts.append(start | {"u": rng.random(), "w": rng.random()})
-    search = fit.model._search(fit._frames())
-    return search.maximise([start[name] for name in names] for start in starts).loglik.sum()
+    # The bootstrap's solver climbs from each: it shares no code with the SciPy search of the fit.
+    search, best = fit.model._search(fit._frames()), -np.inf
+    for start in starts:
+        status, values = search.objective([start[name] for name in names]).solve()
+        if status == 0:
+            best = max(best, -search.likelihoods[0].per_record(values)[0].sum())
+    return best
 
 
 def covered(fit, truth):
@@ -88,30 +94,28 @@ def covered(fit, truth):
 
 
 def run_studies(count):
+    """The models take turns, each on records simulated from its own assumptions."""
     optima, coverage = [], {name: [] for name in MODELS}
-    for study in range(count):
+    for study, (name, model) in zip(range(count), cycle(MODELS.items())):
         rng = np.random.default_rng([3, study])
         releases, truth = design(rng)
-        for place, (name, model) in enumerate(MODELS.items()):
-            searched, large = place == study % len(MODELS), len(releases) >= 200
-            if searched or large:
-                fit = lg.fit(model, simulate(model, releases, truth, rng))
-            if large:
-                coverage[name].append(covered(fit, truth))
-            if searched:
-                gap = best_of_random_starts(fit, truth, rng) - fit.loglik.sum()
-                optima.append((study, name, len(releases), gap, not fit.checks.ok))
-    optima = pd.DataFrame(optima, columns=["study", "model", "animals", "gap", "warned"])
-    optima["reached"] = optima["gap"] < SAME_OPTIMUM
+        fit = lg.fit(model, simulate(model, releases, truth, rng))
+        gap = best_of_random_starts(fit, truth, rng) - fit.loglik.sum()
+        optima.append((name, len(releases), gap, not fit.checks.ok))
+        if len(releases) >= 200:
+            coverage[name].append(covered(fit, truth))
+    optima = pd.DataFrame(optima, columns=["model", "animals", "gap", "warned"])
+    optima["reached"] = np.isfinite(optima["gap"]) & (optima["gap"] < SAME_OPTIMUM)
     print(f"{optima['reached'].sum()} of {count} studies reached the optimum. By model:")
-    print(optima.groupby("model")[["reached", "warned"]].agg(["sum", "count"]))
+    print(optima.groupby("model")[["reached", "warned"]].sum())
     print("The others:", optima[~optima["reached"]], sep="\n")
     for name, rows in coverage.items():
-        shares = (100 * pd.DataFrame(rows).mean()).round(1).to_dict()
-        print(f"{name}: coverage (%) in {len(rows)} studies of 200 animals or more: {shares}")
+        hits = 100 * pd.DataFrame(rows)
+        print(f"{name}: {hits.mean(axis=None):.1f}% coverage in {len(rows)} studies of 200 or more")
+        print("   ", hits.mean().round(1).to_dict())
 
 
-def time_refits(replicates=3000):
+def time_refits(replicates=2000):
     tags = lg.example_tags()
     for name, model in MODELS.items():
         fit, start = lg.fit(model, tags), time.process_time()
@@ -122,5 +126,5 @@ def time_refits(replicates=3000):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lg.GrowthWarning)
-    time_refits()
     run_studies(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    time_refits()

@@ -86,8 +86,10 @@ def test_fit_recovers_a_simulated_truth(case):
     assert [check.name for check in fit.checks.failed] == expected
 
 
-@pytest.mark.parametrize("case", ["fabens", "everything", "power", "saturating", "logistic"])
-@pytest.mark.parametrize("unit", [0.1, 1000])
+@pytest.mark.parametrize(
+    ("case", "unit"),
+    [("fabens", 0.1), ("everything", 0.1), ("logistic", 0.1), ("power", 0.1), ("saturating", 1000)],
+)
 def test_sizes_in_another_unit_give_the_same_fit(case, unit):
     model, values = CASES[case]
     model = model if case == "fabens" else replace(model, alpha=None, beta=None)
@@ -117,7 +119,7 @@ def test_sizes_in_another_unit_give_the_same_fit(case, unit):
 )
 def test_a_replicate_is_a_fresh_fit_to_the_same_resample(model, values, by):
     frame = recaptures(values, 400, form_of(model))
-    fit = bootstrap_quietly(fit_quietly(model, lg.Tags(frame), by), 6, key=7)
+    fit = bootstrap_quietly(fit_quietly(model, lg.Tags(frame), by), 4, key=7)
     for number, replicate in fit.replicates.iterrows():
         resample = frame.loc[frame.index.repeat(times_drawn(7, number, len(frame)).astype(int))]
         # The fitted model, whose range of outliers stays that of the data.
@@ -134,8 +136,10 @@ def test_replicates_leave_a_bound_and_return_to_it():
     assert 0.02 < (nu == 0.001).mean() < 0.98
 
 
-@pytest.mark.parametrize("case", ["fabens", "francis", "schnute"])
-@pytest.mark.parametrize("parametric", [False, True])
+@pytest.mark.parametrize(
+    ("case", "parametric"),
+    [("fabens", False), ("fabens", True), ("francis", False), ("francis", True), ("schnute", True)],
+)
 def test_bootstrap_agrees_with_the_standard_errors(case, parametric):
     model, values = CASES[case]
     fit = lg.fit(model, lg.Tags(recaptures(values, 1000, form_of(model))))

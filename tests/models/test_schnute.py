@@ -52,7 +52,6 @@ def test_held_out_log_scores_on_cra5(real_data, sex, seasonal, expected):
     model = lg.Schnute(50, 80, bias=True, outliers=True, seasonal=seasonal)
     fit = fit_quietly(model, lg.read_tags(table[::2]))
     score = lg.log_score(fit, lg.read_tags(table[1::2])).mean()
-    print(score)
     assert score == pytest.approx(expected, abs=0.005)
     if seasonal:
         assert fit.params["all", "u"] == 1

@@ -21,7 +21,7 @@ def test_francis_with_one_sd_converts_to_the_fabens_fit():
 
 @pytest.mark.parametrize("shape", [-1, 0, 1, 3])
 def test_a_schnute_curve_stops_growing_at_its_asymptote(shape):
-    fit = known_fit(lg.Schnute(60, 100), TRUTH | {"shape": shape})
+    fit = known_fit(lg.Schnute(60, 100), TRUTH | {"g_beta": 3, "shape": shape})
     l_inf, k, t0, age_95 = lg.curve_parameters(fit, known=(3, 60))["estimate"]
     assert mean_growth(fit, l_inf)["estimate"].item() == pytest.approx(0, abs=1e-9)
     near = mean_growth(fit, l_inf - 1e-3)["estimate"].item()
@@ -29,7 +29,7 @@ def test_a_schnute_curve_stops_growing_at_its_asymptote(shape):
     size = lg.size_at_age(fit, age_95, known=(3, 60))["estimate"].item()
     assert size == pytest.approx(0.95 * l_inf)
     if shape > 0:
-        assert t0 == pytest.approx(3 + np.log1p(-((60 / l_inf) ** shape)) / k, abs=1e-3)
+        assert t0 == pytest.approx(3 + np.log1p(-((60 / l_inf) ** shape)) / k, abs=1e-5)
     else:
         assert np.isnan(t0)
 

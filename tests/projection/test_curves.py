@@ -78,15 +78,12 @@ def test_the_general_quadrature_agrees_with_the_exact_slices():
     )
 
 
-def test_matrix_sds_match_those_of_repeated_studies():
-    options = {"edges": range(55, 110, 10), "seasons": YEAR, "rng": 1}
-    fits = [lg.fit(lg.Francis(), lg.Tags(recaptures(seed=2 * seed))) for seed in range(40)]
-    repeats = [
-        lg.transition_matrices(fit, uncertainty=False, simulations=1, **options).draws[
-            "all", "year"
-        ]
-        for fit in fits
-    ]
-    spread = np.std(repeats, axis=0)[0]
-    claimed = lg.transition_matrices(fits[0], **options).sd["all", "year"].to_numpy()
-    assert claimed[spread > 0.01] == pytest.approx(spread[spread > 0.01], rel=0.35)
+def test_matrix_sds_match_those_of_the_parametric_bootstrap():
+    options = {"edges": range(55, 110, 10), "seasons": YEAR, "simulations": 200, "rng": 1}
+    fit = lg.fit(lg.Francis(), lg.Tags(recaptures()))
+    claimed, spread = (
+        lg.transition_matrices(each, **options).sd["all", "year"].to_numpy()
+        for each in (fit, lg.bootstrap(fit, 200, rng=1, parametric=True))
+    )
+    assert (spread > 0.01).sum() > 5
+    assert claimed[spread > 0.01] == pytest.approx(spread[spread > 0.01], rel=0.25)

@@ -1,7 +1,7 @@
 """Continuous curves whose increments are normal: Fabens, Francis and Schnute.
 
-A block of records passes through short loops, each of which becomes vector code: the seasonal
-clock, the curve's mean, the spread of growth, and the density. Each leaves its value and its
+A block of records passes through short loops, which become vector code and overlap well: seasonal
+clock, mean, spread of growth and density. Each leaves its value and its
 derivatives in `Rows`, and the chain rule joins them at the end. A curve writes only `mean`.
 """
 
@@ -25,30 +25,38 @@ cpdef enum Variability:
     NONE, LINEAR, POWER, SATURATING, CAPPED
 
 cdef struct Rows:
-    double[BLOCK] time, time_by_u, time_by_w
+    double[BLOCK] clock, time_by_u, time_by_w, rise, variance
     double[BLOCK] mean, mean_by_first, mean_by_second, mean_by_shape, mean_by_time
     double[BLOCK] spread, spread_by_mean, spread_by_nu, spread_by_tau
     double[BLOCK] by_mean, by_spread, by_s, by_m, by_p, by_time  # the loss's derivatives
+    const double* time  # the years at liberty, or the seasonal `clock`
+
+
+cdef inline Rows* aligned(Rows* pair) noexcept nogil:
+    """Rows that start on a cache line, within room for two. No vector then straddles two lines."""
+    return <Rows*>((<size_t>pair + 63) & ~<size_t>63)
+
 
 cdef struct Pair:
     double value, slope
 
 # Von Bertalanffy growth, in which an animal of size y grows by level + slope * y in a year.
 cdef struct Line:
-    double level, slope, log_ratio, per_year, per_year_decay
+    double level, slope, log_ratio, per_ratio, per_year, per_year_decay
 
 cdef struct Growth:
     double value, by_level, by_slope, by_time
 
 
-cdef inline Pair expm1_over(double z) noexcept nogil:
-    """expm1(z) / z and its derivative, smooth through 0."""
+cdef inline Pair expm1_over(double rise, double x, double rate) noexcept nogil:
+    """From rise = expm1(rate x): rise / rate and its derivative by the rate, smooth through 0."""
     cdef Pair pair
-    cdef bint small = fabs(z) < 1e-3
-    cdef double inverse = 1 / (1.0 if small else z), rise = expm1(z)
-    pair.value = 1 + z * (1 / 2.0 + z * (1 / 6.0 + z * (1 / 24.0))) if small else rise * inverse
+    cdef double z = rate * x, inverse = 1 / rate
+    cdef bint small = fabs(z) < 1e-4
+    pair.value = x + x * z * (1 / 2.0 + z * (1 / 6.0)) if small else rise * inverse
     pair.slope = (
-        1 / 2.0 + z * (1 / 3.0 + z * (1 / 8.0)) if small else (rise + 1 - pair.value) * inverse
+        x * x * (1 / 2.0 + z * (1 / 3.0 + z * (1 / 8.0))) if small
+        else (x * rise + (x - pair.value)) * inverse
     )
     return pair
 
@@ -65,32 +73,37 @@ cdef inline Pair log1p_over(double z) noexcept nogil:
 
 cdef inline Pair box_cox(double log_size, double shape) noexcept nogil:
     """(size^shape - 1) / shape, and its derivative by the shape."""
-    cdef Pair pair = expm1_over(shape * log_size)
-    pair.value *= log_size
-    pair.slope *= log_size * log_size
-    return pair
+    return expm1_over(expm1(shape * log_size), log_size, shape)
 
 
 cdef inline Line line_of(double level, double slope, double least_ratio) noexcept nogil:
     cdef Line line
     line.level, line.slope = level, at_least(slope, least_ratio - 1)
     line.log_ratio = log1p(line.slope) if line.slope > -1 else NAN
-    cdef Pair year = expm1_over(line.log_ratio)
+    line.per_ratio = 1 / (1 + line.slope)
+    cdef Pair year = expm1_over(line.slope, 1, line.log_ratio)
     line.per_year, line.per_year_decay = 1 / year.value, year.slope / year.value
     return line
 
 
-cdef inline Growth grow(Line line, double size, double time) noexcept nogil:
+cdef inline void fill_rise(double rate, Py_ssize_t count, Rows* rows) noexcept nogil:
+    cdef const double* time = rows.time
+    cdef Py_ssize_t i
+    for i in range(count):
+        rows.rise[i] = expm1(rate * time[i])
+
+
+cdef inline Growth grow(Line line, double size, double time, double rise) noexcept nogil:
     """The annual growth times (1 - r^t) / (1 - r), with r = 1 + slope, and safe at r = 1."""
     cdef Growth growth
-    cdef Pair span = expm1_over(time * line.log_ratio)
+    cdef Pair span = expm1_over(rise, time, line.log_ratio)
     cdef double annual = line.level + line.slope * size
-    growth.by_level = time * span.value * line.per_year
+    growth.by_level = span.value * line.per_year
     growth.value = annual * growth.by_level
-    growth.by_slope = size * growth.by_level + annual * (1 / (1 + line.slope)) * (
-        time * time * span.slope * line.per_year - growth.by_level * line.per_year_decay
+    growth.by_slope = size * growth.by_level + annual * line.per_ratio * (
+        span.slope * line.per_year - growth.by_level * line.per_year_decay
     )
-    growth.by_time = annual * (1 + time * line.log_ratio * span.value) * line.per_year
+    growth.by_time = annual * (1 + line.log_ratio * span.value) * line.per_year
     return growth
 
 
@@ -145,11 +158,14 @@ cdef inline void fill_density(
         variance = rows.spread[i] * rows.spread[i] + s * s
         precision = 1 / variance
         pull = (rows.mean[i] + m - increment[i]) * precision
-        loss[i] = LOG_ROOT_2_PI + 0.5 * (log(variance) + pull * pull * variance)
+        loss[i] = LOG_ROOT_2_PI + 0.5 * pull * pull * variance
+        rows.variance[i] = variance
         by_sd = precision - pull * pull
         rows.by_m[i] = pull
         rows.by_s[i] = by_sd * s
         rows.by_spread[i] = by_sd * rows.spread[i]
+    for i in range(count):
+        loss[i] += 0.5 * log(rows.variance[i])
 
 
 cdef inline void mix_outliers(
@@ -223,7 +239,7 @@ cdef class NormalGrowth(Likelihood):
         if self.slots[U] >= 0:
             self.seasonal_clock(values[U], values[W], first, count, rows)
         else:
-            memcpy(rows.time, self.years + first, 8 * count)
+            rows.time = self.years + first
         self.mean(values, first, count, least, rows)
         fill_spread(self.form, values[NU], values[TAU], count, rows)
 
@@ -238,18 +254,21 @@ cdef class NormalGrowth(Likelihood):
         for i in range(count):
             rows.time_by_u[i] = sine[i] * cos_w - cosine[i] * sin_w
             rows.time_by_w[i] = -TWO_PI * u * (sine[i] * sin_w + cosine[i] * cos_w)
-            rows.time[i] = years[i] + u * rows.time_by_u[i]
+            rows.clock[i] = years[i] + u * rows.time_by_u[i]
+        rows.time = rows.clock
 
     cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
-        cdef Rows rows
+        cdef Rows[2] room
+        cdef Rows* rows = aligned(room)
         cdef double[SLOTS] values
         cdef Py_ssize_t i, count = block.count
-        self.moments(theta, block.first, count, 0, values, &rows)
-        fill_density(values, block, &rows, out)
+        self.moments(theta, block.first, count, 0, values, rows)
+        fill_density(values, block, rows, out)
         if self.slots[P] >= 0:
-            mix_outliers(values[P], self.width, count, &rows, out)
+            mix_outliers(values[P], self.width, count, rows, out)
         for i in range(count):
             rows.by_mean[i] = rows.by_m[i] + rows.by_spread[i] * rows.spread_by_mean[i]
+        for i in range(count if self.slots[U] >= 0 else 0):
             rows.by_time[i] = rows.by_mean[i] * rows.mean_by_time[i]
         chain(out, self.slots[FIRST], rows.by_mean, rows.mean_by_first, count)
         chain(out, self.slots[SECOND], rows.by_mean, rows.mean_by_second, count)
@@ -300,7 +319,8 @@ cdef inline void chain(
         for i in range(count):
             row[i] = outer[i] * inner[i]
     elif slot >= 0:
-        memcpy(row, outer, 8 * count)
+        for i in range(count):
+            row[i] = outer[i] + 0.0  # a plain copy would become a memcpy, which is slow to start
 
 
 cdef class FabensGrowth(NormalGrowth):
@@ -308,13 +328,15 @@ cdef class FabensGrowth(NormalGrowth):
         self, const double* values, Py_ssize_t first, Py_ssize_t count, double least, Rows* rows
     ) noexcept nogil:
         cdef const double* size = self.size + first
+        cdef const double* time = rows.time
         cdef double l_inf = values[FIRST], k = values[SECOND], share
         cdef Py_ssize_t i
+        fill_rise(-k, count, rows)
         for i in range(count):
-            share = -expm1(-k * rows.time[i])
+            share = -rows.rise[i]
             rows.mean[i] = (l_inf - size[i]) * share
             rows.mean_by_first[i] = share
-            rows.mean_by_second[i] = (l_inf - size[i]) * (1 - share) * rows.time[i]
+            rows.mean_by_second[i] = (l_inf - size[i]) * (1 - share) * time[i]
             rows.mean_by_time[i] = (l_inf - size[i]) * (1 - share) * k
 
 
@@ -323,12 +345,14 @@ cdef class FrancisGrowth(NormalGrowth):
         self, const double* values, Py_ssize_t first, Py_ssize_t count, double least, Rows* rows
     ) noexcept nogil:
         cdef const double* size = self.size + first
+        cdef const double* time = rows.time
         cdef double alpha = self.alpha, per_size = 1 / (self.beta - self.alpha)
         cdef Line line = line_of(values[FIRST], (values[SECOND] - values[FIRST]) * per_size, least)
         cdef Growth growth
         cdef Py_ssize_t i
+        fill_rise(line.log_ratio, count, rows)
         for i in range(count):
-            growth = grow(line, size[i] - alpha, rows.time[i])
+            growth = grow(line, size[i] - alpha, time[i], rows.rise[i])
             rows.mean[i] = growth.value
             rows.mean_by_first[i] = growth.by_level - growth.by_slope * per_size
             rows.mean_by_second[i] = growth.by_slope * per_size
@@ -343,6 +367,7 @@ cdef class SchnuteGrowth(NormalGrowth):
     ) noexcept nogil:
         cdef const double* size = self.size + first
         cdef const double* log_size = self.log_size + first
+        cdef const double* time = rows.time
         cdef double b = values[SHAPE], alpha = self.alpha
         # The logs of the two reference sizes a year on, relative to alpha.
         cdef double log_low = log1p(at_least(values[FIRST] / alpha, least - 1))
@@ -362,11 +387,12 @@ cdef class SchnuteGrowth(NormalGrowth):
         cdef Pair before, back
         cdef Growth growth
         cdef Py_ssize_t i
+        fill_rise(line.log_ratio, count, rows)
         for i in range(count):
             logged = at_least(log_size[i], smallest)
             start = size[i] if log_size[i] > smallest else alpha * exp(smallest)
             before = box_cox(logged, b)
-            growth = grow(line, before.value, rows.time[i])
+            growth = grow(line, before.value, time[i], rows.rise[i])
             shrink = exp(-b * logged)
             relative = growth.value * shrink
             change = b * relative  # (L2 / L1)^b - 1

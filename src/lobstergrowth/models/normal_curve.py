@@ -145,11 +145,16 @@ class NormalCurve(SmoothModel, Curve):
 
     def _own_checks(self, group: str, frame: pd.DataFrame, values: Array) -> Iterable[Check]:
         l_inf, _ = self._asymptote(values)
-        largest = frame["recapture_size"].max()
+        smallest, largest = frame["release_size"].min(), frame["recapture_size"].max()
         if not np.isfinite(l_inf):
             message = (
                 "The curve has no asymptote: its growth never falls to zero. So there is no L_inf, "
                 "and it should be used only within the sizes of the data."
+            )
+        elif l_inf < smallest:
+            message = (
+                f"The asymptote, {l_inf:.4g} mm, is below every release size, so the curve has all "
+                "the animals shrinking. Are the sizes at release and recapture swapped?"
             )
         elif l_inf > 3 * largest:
             message = (
@@ -158,7 +163,7 @@ class NormalCurve(SmoothModel, Curve):
             )
         else:
             message = f"The curve has an asymptote, at {l_inf:.4g} mm."
-        yield Check("asymptote", bool(l_inf <= 3 * largest), message, group)
+        yield Check("asymptote", bool(smallest <= l_inf <= 3 * largest), message, group)
 
 
 def recording_step(sizes: Array) -> float:

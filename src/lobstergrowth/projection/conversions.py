@@ -92,9 +92,9 @@ def growth_at_size(
     Examples
     --------
     >>> import lobstergrowth as lg
-    >>> growth = lg.growth_at_size(lg.published.omalley_2009("female"), [75, 110], rng=1)
-    >>> growth.loc["Necker Island, 2002-2003", "estimate"].round(2).tolist()
-    [1.99, 0.0]
+    >>> growth = lg.growth_at_size(lg.published.olsen_koblic_1975(), [75, 140])
+    >>> growth.loc["female", "estimate"].round(1).tolist()
+    [15.8, 0.0]
     """
     return mean_growth(fit, sizes, years, level, simulations, at, rng, least=0)
 

@@ -1,7 +1,7 @@
 """Mean size against age under one parameter set, for a curve or a molt model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -54,8 +54,10 @@ class CurveTrajectory:
         """The age at size 0, or NaN for a curve that never has that size."""
         if self.size == 0:
             return self.age
-        age = self.ages(np.zeros(1))[0]
-        return age if np.isfinite(age) and grows(self.model, self.values, 0) else np.nan
+        if self.model._origin() or not grows(self.model, self.values, 0):
+            return np.nan
+        age = self.age - replace(self, age=0, size=0).ages(np.array([self.size]))[0]
+        return age if np.isfinite(age) else np.nan
 
     def _after(self, years: Array) -> Array:
         """An animal that starts above the asymptote keeps its size."""
