@@ -1,0 +1,68 @@
+"""Imports run down the layout only, and importing the package stays cheap."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import lobstergrowth
+
+PACKAGE = Path(lobstergrowth.__file__).parent
+KERNELS = Path(__file__).parents[1] / "src" / "lobstergrowth" / "_core"
+LAYERS = [
+    "__main__",
+    "cli",
+    "__init__",
+    "study",
+    "analysis",
+    "report",
+    "published",
+    "evaluation",
+    "projection",
+    "inference",
+    "models",
+    "population",
+    "data",
+    "work",
+    "display",
+    "settings",
+    "_core",
+    "errors",
+]
+
+
+def imported_layers(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        for parts in (name.split(".") for name in names):
+            if parts[0] == "lobstergrowth":
+                yield parts[1] if len(parts) > 1 and parts[1] in LAYERS else "__init__"
+
+
+def test_imports_run_down_the_layout():
+    upward = [
+        (str(path.relative_to(PACKAGE)), imported)
+        for path in PACKAGE.rglob("*.py")
+        for own in [path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
+        for imported in imported_layers(path)
+        if LAYERS.index(imported) < LAYERS.index(own)
+    ]
+    assert upward == []
+
+
+def test_the_core_knows_nothing_of_pandas_or_the_rest():
+    for path in [*(PACKAGE / "_core").glob("*.py*"), *KERNELS.glob("*.p[yx][xd]")]:
+        text = path.read_text(encoding="utf-8")
+        assert "pandas" not in text, path
+        assert text.count("lobstergrowth.") == text.count("lobstergrowth._core"), path
+
+
+def test_importing_leaves_the_slow_libraries_alone():
+    script = "import sys, lobstergrowth; print(*{name.split('.')[0] for name in sys.modules})"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "pandas" in loaded.split()
+    slow = {"scipy", "matplotlib", "jinja2", "tqdm", "click", "python_calamine"}
+    assert slow.intersection(loaded.split()) == set()
