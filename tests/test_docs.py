@@ -54,7 +54,7 @@ def test_docstrings():
 
 
 def test_commands_in_the_pages_use_options_that_exist(capsys):
-    from lobstergrowth.cli.commands import lobstergrowth as commands
+    from lobstergrowth.cli import program as commands
 
     text = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
     lines = [shlex.split(line, comments=True) for line in re.findall("^lobstergrowth .*", text, re.M)]

@@ -32,7 +32,7 @@ def members(name, kind):
 
 
 def interface():
-    from lobstergrowth.cli.commands import lobstergrowth as commands
+    from lobstergrowth.cli import program as commands
 
     results = {}
     for prefix, module in [("", lg), ("plot.", lg.plot), ("published.", lg.published)]:

@@ -27,6 +27,8 @@ else
 endif
 libraries = [openmp, cc.find_library('m', required: false)]
 
+# Each kernel is translated to C once, whatever the number of its copies.
+cython = meson.get_compiler('cython').cmd_array()
 checked = get_option('bounds_checks').to_string() == 'true' ? 'True' : 'False'
 cython_args = [
   '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked),
@@ -53,15 +55,20 @@ endif
 paths = host_machine.cpu_family() == 'x86_64' ? get_option('vector_paths') : []
 
 foreach kernel : kernels + vector_kernels
+  source = custom_target(
+    input: kernel + '.pyx',
+    output: kernel + '.c',
+    depfile: kernel + '.c.dep',
+    command: [cython, '-3', '--depfile', '--fast-fail', cython_args, '@INPUT@', '-o', '@OUTPUT@'],
+  )
   copies = {kernel: []}
   foreach path : kernel in vector_kernels ? paths : []
     copies += {kernel + '_' + path: path_flags[path]}
   endforeach
   foreach name, flags : copies
     py.extension_module(
-      name, kernel + '.pyx',
+      name, source,
       c_args: c_args + flags,
-      cython_args: cython_args,
       dependencies: libraries,
       subdir: 'lobstergrowth/_core',
       install: true,
