@@ -68,5 +68,5 @@ def _release_days(frame: pd.DataFrame) -> Array:
         dates = pd.to_datetime(frame["release_date"])
         return ((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
     if "release_time" in frame:
-        return YEAR * frame["release_time"].to_numpy(float, na_value=np.nan)
+        return (YEAR * frame["release_time"]).to_numpy(float, na_value=np.nan)
     return np.full(len(frame), np.nan)

@@ -107,7 +107,7 @@ class RandomCoefficients(SmoothModel, OwnCurves):
     def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
         """From the Fabens curve, kept above the sizes so that each of them has an age."""
         l_inf, _, sd = rough_curve(frame)
-        largest = frame[["release_size", "recapture_size"]].max(axis=None)
+        largest = frame[["release_size", "recapture_size"]].to_numpy(float).max()
         l_inf = np.clip(l_inf, 1.05 * largest, 2 * largest)
         room = (l_inf - frame["release_size"]) @ frame["days"] / YEAR
         k = max(increments(frame).sum(), 1e-3 * room) / room
@@ -119,11 +119,11 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         """A search that ends on a bound of the curves' spread may have taken the correlation the
         wrong way: with an SD at zero it cannot turn back. So search the other side too."""
         first = super()._maximise(search, groups)
-        stuck = first.on_bound[:, SPREADS].any(axis=1)
+        stuck = first.on_bound[:, SPREADS].any(axis=1, keepdims=True)
         if "correlation" in self.fixed or not stuck.any():
             return first
         turned = _spread_out(first.values, -first.values[:, 4])
-        second = search.maximise([np.where(stuck[:, None], turned, first.values)])
+        second = search.maximise([np.where(stuck, turned, first.values)])
         return max(first, second, key=lambda optimum: optimum.loglik.sum())
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
@@ -196,8 +196,13 @@ class RandomCoefficients(SmoothModel, OwnCurves):
             yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
 
     def _bound_advice(self, name: str, value: float) -> str:
-        low = {"l_inf_sd": 0, "log_k_sd": 0.01, "sigma": 1.01 * self._least_sd}.get(name, np.inf)
-        known = name in BOUND_ADVICE and value <= low
+        known = {  # whether it is the bound that the advice is about
+            "l_inf": value > self._largest,
+            "l_inf_sd": value == 0,
+            "log_k_sd": value < 1,
+            "correlation": True,
+            "sigma": value < self._largest,
+        }.get(name)
         return BOUND_ADVICE[name] if known else super()._bound_advice(name, value)
 
 

@@ -188,7 +188,7 @@ def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:
 def _steps(histories: Histories) -> pd.DataFrame:
     starts = {"animal": np.arange(histories.animals), "years": 0.0, "size": histories.start_size}
     molts = {"animal": histories.animal, "years": histories.age / YEAR, "size": histories.increment}
-    steps = pd.concat(map(pd.DataFrame, (starts, molts)), ignore_index=True)
+    steps = pd.concat([pd.DataFrame(starts), pd.DataFrame(molts)], ignore_index=True)
     steps = steps.sort_values("animal", kind="stable")
     return steps.assign(size=steps.groupby("animal")["size"].cumsum())
 
