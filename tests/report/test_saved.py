@@ -280,7 +280,7 @@ def test_arbitrary_bytes_are_refused(load, content):
             load(file)
 
 
-def test_parts_that_do_not_fit_together_are_damage(load):
+def test_parts_that_do_not_fit_together_are_damage(load, tmp_path):
     fit, matrices = lg.bootstrap(fitted("generalized"), 3, rng=1), random_matrices(bins=3)
 
     def with_frame(frame):
@@ -306,6 +306,8 @@ def test_parts_that_do_not_fit_together_are_damage(load):
     ]:
         with pytest.raises(lg.DataError, match="damaged"):
             load(saved_bytes(dataclasses.replace(result, **changes)))
+        with pytest.raises(lg.DataError, match="would not load again"):
+            lg.save(dataclasses.replace(result, **changes), tmp_path / "result.lgz")
 
 
 def places_in(value):

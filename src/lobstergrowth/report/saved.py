@@ -29,7 +29,12 @@ def save(result: Fit | Matrices, path: PathLike) -> None:
         By convention it ends in ".lgz". A file of that name is replaced only if lobstergrowth wrote
         it and it has not been edited.
     """
-    write_file(path, saved_bytes(result))
+    content = saved_bytes(result)
+    try:
+        require_sound(result)
+    except ValueError as error:
+        raise DataError(f"This result would not load again, so it is not saved: {error}.") from None
+    write_file(path, content)
 
 
 def load(path: PathLike) -> Fit | Matrices:

@@ -32,7 +32,7 @@ def require_sound(result: object) -> Fit | Matrices:
 
 def _require(part: str, sound: object) -> None:
     if not sound:
-        raise ValueError(f"its {part} are not as they were saved")
+        raise ValueError(f"its {part} are impossible, or do not match the rest")
 
 
 def _all(items: Any, kind: type) -> bool:

@@ -73,8 +73,9 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
     Numbers read back to the same bits. Text that a spreadsheet would run gains an apostrophe.
     """
-    levels = [name for name in frame.index.names if name is not None and name not in frame]
-    columns = [(name, frame.index.get_level_values(name)) for name in levels] + list(frame.items())
+    levels = [frame.index.get_level_values(place) for place in range(frame.index.nlevels)]
+    columns = [(x.name, x) for x in levels if x.name is not None and x.name not in frame]
+    columns += frame.items()  # type: ignore[arg-type]
     header = ",".join(
         _cell(" ".join(map(str, name)) if isinstance(name, tuple) else name) for name, _ in columns
     )
