@@ -130,6 +130,17 @@ def test_a_published_fit_has_no_data_and_still_projects(load, name):
     assert_same(lg.transition_matrices(fit, **SMALL), lg.transition_matrices(loaded, **SMALL))
 
 
+def test_the_other_papers_fits_come_back(load):
+    for fit in (
+        lg.published.foo_wang(),
+        lg.published.lozano_alvarez_1991(),
+        lg.published.olsen_koblic_1975(),
+        lg.published.omalley_2009("male"),
+    ):
+        for result in (fit, lg.transition_matrices(fit, **SMALL)):
+            assert_same(result, load(saved_bytes(result)))
+
+
 def test_settings_come_back(load):
     seasons = {"wet": (6, 7, 8, 9), "dry": (10, 11, 12, 1, 2, 3, 4, 5)}
     for model in (
