@@ -1,6 +1,6 @@
 """Whether the curves find their optimum and cover the truth: the figures in docs/curves.md.
 
-Usage: python bench/curves.py [STUDIES]
+Usage: python bench/curves.py [studies] [coverage] [speed]; by default, all three.
 """
 
 import sys
@@ -93,7 +93,7 @@ def covered(fit, truth):
     return (table["lower"] <= true) & (true <= table["upper"])
 
 
-def run_studies(count):
+def run_studies(count=500):
     """The models take turns, each on records simulated from its own assumptions."""
     optima, coverage = [], {name: [] for name in MODELS}
     for study, (name, model) in zip(range(count), cycle(MODELS.items())):
@@ -110,9 +110,25 @@ def run_studies(count):
     print(optima.groupby("model")[["reached", "warned"]].sum())
     print("The others:", optima[~optima["reached"]], sep="\n")
     for name, rows in coverage.items():
-        hits = 100 * pd.DataFrame(rows)
-        print(f"{name}: {hits.mean(axis=None):.1f}% coverage in {len(rows)} studies of 200 or more")
-        print("   ", hits.mean().round(1).to_dict())
+        print_coverage(name, rows)
+
+
+def more_coverage(count=300):
+    """Further studies, because 75 are too few to judge the coverage of one parameter."""
+    for place, name in enumerate(["Francis", "Schnute"]):
+        rows, rng = [], np.random.default_rng([4, place])
+        while len(rows) < count:
+            releases, truth = design(rng)
+            if len(releases) >= 200:
+                tags = simulate(MODELS[name], releases, truth, rng)
+                rows.append(covered(lg.fit(MODELS[name], tags), truth))
+        print_coverage(name, rows)
+
+
+def print_coverage(name, rows):
+    hits = 100 * pd.DataFrame(rows)
+    print(f"{name}: {hits.mean(axis=None):.1f}% coverage in {len(rows)} studies of 200 or more")
+    print("   ", hits.mean().round(1).to_dict(), flush=True)
 
 
 def time_refits(replicates=2000):
@@ -126,5 +142,6 @@ def time_refits(replicates=2000):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lg.GrowthWarning)
-    run_studies(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
-    time_refits()
+    parts = {"studies": run_studies, "coverage": more_coverage, "speed": time_refits}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
