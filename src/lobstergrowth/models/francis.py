@@ -168,7 +168,7 @@ class Francis(NormalCurve):
     def _guesses(self, frame: pd.DataFrame) -> list[dict[str, float]]:
         """The least-squares curve, with its scatter put down mostly to error or mostly to growth;
         and a level curve, since a line that falls below zero inside the data can trap a search."""
-        guesses = []
+        guesses: list[dict[str, float]] = []
         for rates, error_share in [(RATES[:-4], 0.9), (RATES[:-4], 0.3), (RATES[:1], 0.5)]:
             l_inf, k, sd = rough_curve(frame, rates)
             g_alpha, g_beta = (l_inf - np.array(self._references)) * -np.expm1(-k)
