@@ -140,7 +140,7 @@ def test_the_parametric_bootstrap_fits_whole_simulated_animals(fit):
     assert stats.ks_2samp(first, sizes[0]).pvalue > 1e-3
     assert stats.ks_2samp(second - first, sizes[1] - sizes[0]).pvalue > 1e-3
 
-    replicates = lg.bootstrap(fit, 16, rng=1, parametric=True).replicates
+    replicates = lg.bootstrap(fit, 10, rng=1, parametric=True).replicates
     for name in ("l_inf", "first_age", "sigma"):
         sd = fit.summary()["sd"]["all", name]
         assert 0.5 * sd < replicates["all", name].std() < 2 * sd

@@ -9,9 +9,13 @@ from lobstergrowth.published.printed import printed_fit
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
 
+def fit_of(table, by=None):
+    return lg.fit(lg.GammaProcess(), lg.read_molts(table), by=by)
+
+
 @pytest.fixture(scope="module")
 def fit():
-    return lg.fit(lg.GammaProcess(), lg.read_molts(molt_table("gamma", 1)), by="sex")
+    return fit_of(molt_table("gamma", 1), "sex")
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -47,12 +51,13 @@ def test_a_change_of_season_is_not_a_molt():
 
 def test_the_band_is_the_spread_of_refitted_curves():
     options = {"start_size": 20, "years": 2, "animals": 400, "rng": 1}
-    fits = [lg.fit(lg.GammaProcess(), lg.read_molts(molt_table("gamma", n))) for n in range(25)]
-    ends = [lg.growth_paths(x, uncertainty=False, **options).curve.iloc[-1] for x in fits]
-    band = lg.growth_paths(fits[0], **options).curve.iloc[-1]
-    assert band["sd"] == pytest.approx(np.std([end["estimate"] for end in ends], ddof=1), rel=0.4)
+    table = molt_table("gamma", 0, animals=25 * 60)
+    fits = fit_of(table.assign(study=table["id"] % 25), "study")
+    ends = lg.growth_paths(fits, uncertainty=False, **options).curve.xs(2.0, level="years")
+    band = lg.growth_paths(fit_of(molt_table("gamma", 1)), **options).curve.iloc[-1]
+    assert band["sd"] == pytest.approx(ends["estimate"].std(), rel=0.4)
     assert band["lower"] < band["estimate"] < band["upper"]
-    assert np.isnan(ends[0]["sd"])
+    assert ends["sd"].isna().all()
 
 
 def test_a_seed_repeats_and_the_start_is_the_smallest_size(fit):

@@ -66,7 +66,7 @@ def _day_of(captures: list[Capture], size: float, day: float) -> float | None:
 def _release_days(frame: pd.DataFrame) -> Array:
     if "release_date" in frame:
         dates = pd.to_datetime(frame["release_date"])
-        return ((dates - dates.min()) / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+        return np.asarray((dates - dates.min()) / pd.Timedelta(days=1), np.float64)
     if "release_time" in frame:
-        return (YEAR * frame["release_time"]).to_numpy(float, na_value=np.nan)
+        return np.asarray(YEAR * frame["release_time"].astype(float), np.float64)
     return np.full(len(frame), np.nan)
