@@ -20,7 +20,7 @@ warnings.simplefilter("ignore", lg.GrowthWarning)
 
 def as_tags(size, increment, days, **others):
     columns = {"release_size": size, "recapture_size": size + increment, "days": days}
-    return lg.read_tags(pd.DataFrame(columns | others))
+    return lg.Tags(pd.DataFrame(columns | others))
 
 
 def scores(n=20_000):
@@ -46,9 +46,9 @@ def scores(n=20_000):
         print(f"{name}: mean error {errors.mean():.4f}, SD {errors.std():.3f}, of {n:,} scores")
 
 
-def breaks(studies=400):
+def breaks(studies=300):
     """Molts of 6 mm at random times, at a rate that falls with size."""
-    for n, drop in [(200, 0), (640, 0), (2000, 0), (640, 0.2)]:
+    for n, drop in [(200, 0), (1200, 0), (1200, 0.2)]:
         found = []
         for seed in range(studies):
             rng = np.random.default_rng([n, seed])
@@ -64,7 +64,7 @@ def breaks(studies=400):
         )
 
 
-def ties(studies=200, n=400):
+def ties(studies=100, n=400):
     """The sexes grow alike, so fitting them apart should not be called better."""
     wrong = 0
     for seed in range(studies):

@@ -14,6 +14,43 @@ import lobstergrowth as lg
 # Each result prints its own warnings.
 warnings.simplefilter("ignore", lg.GrowthWarning)
 
+# ---- Growth: Fabens against random coefficients, pooling, ages and weekly rates ----
+
+rng = np.random.default_rng(1985)
+
+print("The age at the legal size of 74 mm, from the printed curves of Table 2c")
+print(lg.age_at_size(lg.published.lozano_alvarez_1991(), 74)["estimate"].round(2))
+
+print("\n240 recaptures simulated about those curves; the variation between animals is made up")
+animals = pd.DataFrame({"sex": rng.choice(["female", "male"], 240)})
+animals["season"], animals["days"] = rng.choice([1985, 1986], 240), rng.integers(60, 300, 240)
+male = animals["sex"] == "male"
+l_inf = rng.normal(np.where(male, 257.2, 215.6), 20)
+k = np.where(male, 0.00056, 0.00068)  # per day
+age = rng.lognormal(np.log(525), 0.2, 240)
+for column, days in {"release_size": age, "recapture_size": age + animals["days"]}.items():
+    animals[column] = (l_inf * -np.expm1(-k * days) + rng.normal(0, 1, 240)).round(1)
+tags = lg.read_tags(animals)
+
+print("\nTable 2a: Fabens' estimates, which overlook that variation")
+print(lg.fit(lg.Fabens(), tags, by=["sex", "season"]).params.unstack().round(2))
+
+# Two captures of an animal cannot tell the variances apart, so those that are known are fixed.
+model = lg.RandomCoefficients(fixed={"sigma": 1, "log_k_sd": 0.01, "correlation": 0})
+print("\nTable 2b: can the years or the sexes be pooled? Only the sexes truly differ.")
+yearly = lg.fit(model, tags, by=["sex", "season"])
+print(lg.pooling_tests(yearly, parameters=[]).round(4).to_string())
+
+print("\nTable 2c: the years combined")
+fit = lg.fit(model, tags, by="sex")
+print(fit)
+print(lg.age_at_size(fit, 74, simulations=100, rng=1).round(2))
+lg.plot.first_ages(fit).savefig("lozano_alvarez_first_ages.png")
+
+weekly = lg.weekly_growth(tags, edges=range(40, 100, 5))
+print(f"\n{weekly}")
+lg.plot.weekly_growth(weekly).savefig("lozano_alvarez_weekly.png")
+
 # ---- The population: tail weight, depletion, sizes among zones and movement ----
 
 rng = np.random.default_rng(1991)

@@ -14,6 +14,35 @@ import lobstergrowth as lg
 # Each result prints its own warnings.
 warnings.simplefilter("ignore", lg.GrowthWarning)
 
+# ---- Growth: Fabens' curve, tied to age by juveniles ----
+
+rng = np.random.default_rng(1971)
+paper, power_law = lg.published.olsen_koblic_1975(), (0.0021, 2.788)
+
+print("Table 2, from the printed curves; it gives 11 years for the combined age at 95%")
+print(lg.curve_parameters(paper)["estimate"].unstack().round(3))
+print("\nThe age at the market weight of 700 g")
+print(lg.age_at_size(paper, weights=700, length_weight=power_law)["estimate"].round(2))
+
+print("\nThe same analysis on 97 recaptures simulated from those curves")
+releases = pd.DataFrame({"sex": np.repeat(["male", "female"], [64, 33])})
+releases["release_size"], releases["days"] = rng.uniform(37, 130, 97), rng.integers(30, 400, 97)
+tags = lg.simulate_tags(paper, releases, measurement_error=3, rng=rng)
+fit = lg.fit(lg.Fabens(), tags, by="sex")
+print(fit)
+print(lg.pooling_tests(fit).round(4))
+
+print("\nTags do not give ages, so t0 comes from four simulated collections of juveniles")
+ages = np.array([0.25, 0.35, 0.5, 0.65])
+juveniles = ages, lg.size_at_age(paper, ages).loc["combined", "estimate"] + rng.normal(0, 0.5, 4)
+print(lg.curve_parameters(fit, known=juveniles, simulations=100, rng=1).round(3))
+print("\nFigure 12: size and weight at age")
+at_age = lg.size_at_age(
+    fit, [1, 2, 4, 7, 10], known=juveniles, length_weight=power_law, simulations=100, rng=1
+)
+print(at_age[["estimate", "lower", "upper", "weight"]].round())
+lg.plot.growth(fit).savefig("olsen_koblic_growth.png")
+
 # ---- The population: weight, size classes and mortality ----
 
 rng = np.random.default_rng(1975)

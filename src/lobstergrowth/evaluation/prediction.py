@@ -58,7 +58,7 @@ class ByFormula(Predictor):
 
     def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
         observed = increments(frame)
-        limits = -FAR, observed - step / 2, observed + step / 2, FAR
+        limits: list[Array | float] = [-FAR, observed - step / 2, observed + step / 2, FAR]
         chances = [self._between(values, frame, *pair) for pair in pairwise(limits)]
         return np.array([*self._moments(values, frame), *chances])
 

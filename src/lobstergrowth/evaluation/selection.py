@@ -116,7 +116,7 @@ def _ratio(simple: Fit, full: Fit) -> dict[str, float | str]:
         for name, fit in (("simple", simple), ("full", full))
         if (note := doubts(fit))
     ]
-    statistic = 2 * max(gain, 0)
+    statistic = 2 * max(float(gain), 0.0)
     if gain < -SLACK:
         statistic = np.nan
         notes.append("the full fit has the lower likelihood, so it missed its maximum")
@@ -229,7 +229,9 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
         used = fit.data.frame.drop(fit.excluded["row"])
         parts = [part.filter(MEASURES) for part in (used, fit.model._other_records())]
         records = pd.concat([part for part in parts if len(part)])
-        seen.append((name, fit.model._response, records.sort_values(list(records)).to_numpy(float)))
+        seen.append(
+            (name, fit.model._response, records.sort_values(list(records.columns)).to_numpy(float))
+        )
     (first, response, ours), *others = seen
     for name, their_response, theirs in others:
         if their_response != response:

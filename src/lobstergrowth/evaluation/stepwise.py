@@ -104,8 +104,8 @@ def stepwise(
         table = climb(logliks, [count[group is not None] for count in terms.values()], level)
         tables[group or TOGETHER] = table.assign(note=[doubts(f, group) for f in fits.values()])
     chosen = pd.Series({group: table["chosen"].idxmax() for group, table in tables.items()})
-    for group, step in chosen.items():
-        checks += [check for check in fits[step].checks if group in (TOGETHER, check.group)]
+    for name, step in chosen.items():
+        checks += [check for check in fits[step].checks if name in (TOGETHER, check.group)]
     result = Stepwise(
         table=pd.concat(tables, names=["group"]),
         chosen=chosen.rename("step").rename_axis("group"),

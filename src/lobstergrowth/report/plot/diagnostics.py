@@ -181,6 +181,10 @@ def observed_transitions(
     shown = counts.index[counts >= min(10, counts.max())]
     within_limit("panels", len(shown), MOST_PANELS, "Give wider bins in `edges`.")
     widths = np.append(np.diff(lower), lower[-1] - lower[-2])
+    left_edges = lower.copy()
+    if lower[0] == 0:  # the bin for all smaller animals is drawn no wider than the next
+        widths[0] = min(widths[:2])
+        left_edges[0] = lower[1] - widths[0]
     figure, axes = panels(len(shown), columns=4, size=(2.5, 2.0) if len(shown) > 2 else (4, 3))
     for ax, size in zip(axes, shown, strict=True):
         seen, expected = (
@@ -189,7 +193,7 @@ def observed_transitions(
         place = int(np.searchsorted(lower, size))
         used = np.flatnonzero((seen > 0.01) | (expected > 0.02) | (lower == size))
         span = slice(max(used[0] - 1, 0), used[-1] + 2)
-        middles = (lower + widths / 2)[span]
+        middles = (left_edges + widths / 2)[span]
         ax.bar(middles, seen[span], 0.94 * widths[span], color="#cfcfcf", label="observed")
         ax.plot(middles, expected[span], "o-", ms=3.5, lw=1, color=colour(0), label="predicted")
         upper = f"\u2013{lower[place + 1]:g}" if place + 1 < len(lower) else "+"
