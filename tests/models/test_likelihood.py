@@ -132,6 +132,13 @@ def test_the_threshold_allows_for_single_precision():
     assert fit.excluded.to_numpy().tolist() == [[2, "no time at liberty"]]
 
 
+def test_a_tie_with_a_period_of_zero_is_no_fit():
+    frame = simulated_frame(8, 200).assign(days=365.0)
+    frame["recapture_size"] = frame["release_size"] + (frame.index % 2) * (3 + frame.index % 5)
+    with pytest.raises(lg.FitError, match="period is zero|no optimum"):
+        lg.fit(lg.MoltLikelihood(penalty=0.3), as_tags(frame))
+
+
 def test_the_sweep_refits_and_reports_no_fit():
     tags = simulated_tags(6)
     sweep = lg.penalty_sweep(lg.fit(lg.MoltLikelihood(), tags), [0.05, 5])

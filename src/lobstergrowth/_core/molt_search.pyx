@@ -30,7 +30,7 @@ cdef enum:
 cdef double TOLERANCE = 1e-9  # in log-likelihood
 cdef double SMALLEST_BOX = 1e-10
 cdef double PAST_WALL = 1e-11  # enough to stay there when the parameters are converted
-cdef double STEEPEST = 4  # b is sought up to here: g changes 55-fold over one SD of size
+cdef double STEEPEST = 4  # b is sought up to here; near here, it has run away
 
 # These affect the speed only.
 cdef double FIRST_FOLD = 0.01  # the half-width of box below which records are folded
@@ -115,6 +115,7 @@ cdef class IntermoltSearch(Problem):
         cdef Surface records, shortcut
         cdef Search search
         cdef bint proved = False
+        cdef double all_penalised
         cdef Py_ssize_t i, row = self.records + 2
         self.lay_out(&records, work, work + 8 * row, work + 8 * row)
         self.lay_out(&shortcut, work + 3 * row, work + 6 * row, work + 7 * row)
@@ -128,9 +129,8 @@ cdef class IntermoltSearch(Problem):
 
         memset(&search, 0, sizeof(search))
         # The first point to beat is g = 0, where every unmolted record pays the penalty.
-        search.best = Place(-INFINITY, 0, self.penalty * total(
-            records.unmolted.weight, records.unmolted.count
-        ))
+        all_penalised = self.penalty * total(records.unmolted.weight, records.unmolted.count)
+        search.best = Place(-INFINITY, 0, all_penalised * (1 - 1e-8))
         _try(&search, self.guess_u, self.guess_b, exact_loss(&records, self.guess_u, self.guess_b))
         search.records, search.shortcut, search.stop = &records, &shortcut, sample.stop
         search.half_u, search.half_b = (self.highest_u - self.lowest_u) / 2, STEEPEST
@@ -140,7 +140,7 @@ cdef class IntermoltSearch(Problem):
             proved = self.narrow_down(&search, sample.weights, work + 9 * row)
         free(search.boxes)
         out[0], out[1], out[2] = search.best.u, search.best.b, search.best.loss
-        if fabs(out[1]) > 0.9 * STEEPEST or not self.lowest_u + 1 < out[0] < self.highest_u - 1:
+        if fabs(out[1]) > 0.7 * STEEPEST or not self.lowest_u + 1 < out[0] < self.highest_u - 1:
             return NO_OPTIMUM
         return OK if proved else NOT_CONVERGED
 

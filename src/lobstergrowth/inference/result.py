@@ -81,9 +81,8 @@ class Fit(Displayed):
         parameters = self.model._parameters() * len(self.groups)
         notes = np.array(self._notes)
         estimate = self.params.to_numpy()
-        sd = np.sqrt(np.diag(self.cov()))
         if self.replicates is None:
-            sd = np.where(notes == "", sd, np.nan)
+            sd = np.where(notes == "", np.sqrt(np.diag(self._covariance)), np.nan)
             reach = np.outer([-1, 1], sd) * NormalDist().inv_cdf(1 - tail)
             with np.errstate(all="ignore"):
                 logged = estimate * np.exp(reach / estimate)
@@ -92,6 +91,8 @@ class Fit(Displayed):
             )
             lower, upper = np.where([p.positive for p in parameters], logged, bounded)
         else:
+            with np.errstate(all="ignore"):
+                sd = self.replicates.std().to_numpy()
             limits = self.replicates.quantile([tail, 1 - tail]).to_numpy()
             sd, lower, upper = np.where(notes == "fixed", np.nan, [sd, *limits])
         columns = {

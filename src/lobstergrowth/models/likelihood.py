@@ -155,6 +155,11 @@ class Standardised:
                 f"with a penalty of {self.penalty:g}, the best intermolt period is zero: it costs "
                 "less to penalise every animal that did not molt. Use a larger penalty."
             )
+        if status == Status.NOT_CONVERGED:
+            raise FitError(
+                "no single optimum: a great many intermolt periods fit about equally well. "
+                "Use a larger penalty, or records with more varied sizes and times."
+            )
         raise FitError(
             "no optimum: the intermolt period runs off towards zero or infinity for some sizes, as "
             "when size alone tells which animals molted. Use more records or a larger penalty."

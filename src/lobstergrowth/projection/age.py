@@ -13,7 +13,7 @@ from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.population.allometry import LengthWeight
 from lobstergrowth.projection.derived import Draws
-from lobstergrowth.projection.matrices import _sizes_in
+from lobstergrowth.projection.matrices import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.trajectory import (
     OLDEST,
@@ -154,7 +154,7 @@ def age_at_size(
 def with_extrapolation(table: pd.DataFrame, sizes: Array, fit: Fit, kind: Scenario) -> pd.DataFrame:
     if fit.data is None:
         return table
-    low, high = _sizes_in(kind.animals)[[0, -1]]
+    low, high = sizes_in(kind.animals)[[0, -1]]
     return table.assign(extrapolated=~((low <= sizes) & (sizes <= high)))
 
 

@@ -99,7 +99,7 @@ def project(
     # Without a seed, make one, so that the result can still say how to repeat it.
     seed = int(generator(None).integers(2**32)) if rng is None else rng
     random = generator(seed)
-    thetas, origin = _parameter_sets(fit, uncertainty, simulations, random)
+    thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
 
     checks = [*fit.checks.failed, origin, *_size_checks(fit, kinds, edges)]
     if isinstance(model, Curve):
@@ -181,7 +181,7 @@ def _limit_work(rows: int, bins: int, animals: int) -> None:
     )
 
 
-def _parameter_sets(
+def parameter_sets(
     fit: Fit, uncertainty: bool, count: int, rng: np.random.Generator
 ) -> tuple[Array, Check]:
     if not np.isfinite(fit._values()).all():
@@ -192,19 +192,19 @@ def _parameter_sets(
     return np.tile(fit._values(), (count, 1, 1)), Check("uncertainty", True, message)
 
 
-def _sizes_in(frame: pd.DataFrame, at_release: bool = False) -> Array:
+def sizes_in(frame: pd.DataFrame, at_release: bool = False) -> Array:
     columns = ["release_size", "premolt_size"]
     columns += [] if at_release else ["recapture_size", "postmolt_size"]
     return np.sort(frame[[name for name in columns if name in frame]].to_numpy(float), axis=None)
 
 
 def _observed_sizes(fit: Fit, at_release: bool = False) -> Array:
-    return np.empty(0) if fit.data is None else _sizes_in(fit.data.frame, at_release)
+    return np.empty(0) if fit.data is None else sizes_in(fit.data.frame, at_release)
 
 
 def _size_checks(fit: Fit, kinds: list[Scenario], edges: Array) -> Iterable[Check]:
     for kind in kinds if fit.data is not None else []:
-        low, high = _sizes_in(kind.animals, at_release=True)[[0, -1]]
+        low, high = sizes_in(kind.animals, at_release=True)[[0, -1]]
         outside = int(((edges[1:] <= low) | (edges[:-1] > high)).sum())
         message = f"Every bin is within the sizes studied, {low:.4g} to {high:.4g} mm."
         if outside:

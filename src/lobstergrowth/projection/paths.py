@@ -15,7 +15,7 @@ from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.projection.census import refusing_absurd
-from lobstergrowth.projection.matrices import _parameter_sets, _sizes_in
+from lobstergrowth.projection.matrices import parameter_sets, sizes_in
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 from lobstergrowth.settings import YEAR
 from lobstergrowth.work import Seed, generator, new_key, progress
@@ -150,7 +150,7 @@ def growth_paths(
     tail = (1 - settings.number("level", level, highest=1, above=0)) / 2
     random, ages = generator(rng), np.linspace(0, years, STEPS + 1)
     keys = [new_key(random) for _ in kinds]
-    thetas, origin = _parameter_sets(fit, uncertainty, simulations, random)
+    thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
     thetas = thetas if uncertainty and origin.passed else thetas[:0]
 
     days, paths, curves = ages * YEAR, {}, {}
@@ -182,7 +182,7 @@ def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:
         return settings.number("start_size", size, 0, 1e6)
     if fit.data is None:
         raise DataError(f"Give start_size, in mm: the sizes of {fit.source} are not public.")
-    return min(float(_sizes_in(kind.animals, at_release=True)[0]) for kind in kinds)
+    return min(float(sizes_in(kind.animals, at_release=True)[0]) for kind in kinds)
 
 
 def _steps(histories: Histories) -> pd.DataFrame:
@@ -210,7 +210,7 @@ def _curve(histories: Histories, years: Array, means: Array, tail: float) -> pd.
 
 def _reach(kind: Scenario, start_size: float, curve: pd.DataFrame) -> Check:
     """Whether the mean curve stays within the sizes that the fit has seen, give or take 5%."""
-    low, high = _sizes_in(kind.animals)[[0, -1]]
+    low, high = sizes_in(kind.animals)[[0, -1]]
     end, slack = curve["estimate"].iloc[-1], 0.05 * (high - low)
     inside = bool(start_size >= low - slack and end <= high + slack)
     message = (

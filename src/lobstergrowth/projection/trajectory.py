@@ -12,7 +12,7 @@ from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.models.curve import Curve
-from lobstergrowth.projection.matrices import _sizes_in
+from lobstergrowth.projection.matrices import sizes_in
 from lobstergrowth.projection.paths import follow
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.settings import YEAR
@@ -160,7 +160,7 @@ def given_anchor(fit: Fit, kind: Scenario, t0: T0, known: Known) -> Anchor | Non
 def assumed_anchor(fit: Fit, kind: Scenario) -> Anchor:
     """Age 0 at size 0, or at the smallest size studied if the model cannot start from nothing."""
     from_zero = isinstance(fit.model, Curve) and grows(fit.model, fit._values()[kind.group], 0)
-    size = 0 if from_zero or fit.data is None else _sizes_in(kind.animals, at_release=True)[0]
+    size = 0 if from_zero or fit.data is None else sizes_in(kind.animals, at_release=True)[0]
     warn(
         f"Growth records do not give ages, so these ages are years since a size of {size:g} mm. "
         "For true ages, give t0 or known=(age, size)."
