@@ -17,7 +17,7 @@ test: $(VENV)/package $(VENV)/with-test
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint src
+	$(BIN)/cython-lint src/lobstergrowth/_core/*.pyx src/lobstergrowth/_core/*.pxd
 	$(BIN)/mypy
 
 docs: $(VENV)/with-docs

@@ -1,4 +1,4 @@
-"""Can a grid or a multi-start search beat step 1 of the likelihood model? python bench/global_optimum.py
+"""Can a grid or a multi-start search beat step 1 of the likelihood model?
 
 It tries 20 simulated studies of 3,400 records, and two bootstrap resamples of each.
 """

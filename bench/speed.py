@@ -1,6 +1,7 @@
 """Every figure of docs/speed.md, as ratios within one run: python bench/speed.py
 
-It needs Rscript (Debian's r-base-core), two idle cores and a few minutes. It runs on Linux and macOS.
+It needs Rscript (Debian's r-base-core), two idle cores and a few minutes.
+It runs on Linux and macOS. Name parts, such as `threads imports`, to run only those.
 """
 
 import os
@@ -79,11 +80,13 @@ def against_r():
     report("Study, two threads", *sorted(study("--threads", "2") for _ in range(3))[1])
     report("Study, one thread", *study("--threads", "1"))
     for path in lg.show_config()["available_paths"][1:]:
-        report(f"Study, two threads, {path}", *study("--threads", "2", LOBSTERGROWTH_VECTOR_PATH=path))
+        report(
+            f"Study, two threads, {path}", *study("--threads", "2", LOBSTERGROWTH_VECTOR_PATH=path)
+        )
     fit = lg.fit(lg.Francis(60, 90), lg.example_tags())
     refit = seconds(lambda: lg.bootstrap(fit, 2000, rng=1, threads=2)) / 2000
-    ratio = r["francis_refit_seconds"] / refit
-    print(f"Francis refit: {refit * 1e3:.3f} ms, R {r['francis_refit_seconds'] * 1e3:.0f} ms, {ratio:.0f} x R")
+    in_r = r["francis_refit_seconds"]
+    print(f"Francis refit: {refit * 1e3:.3f} ms, R {in_r * 1e3:.0f} ms, {in_r / refit:.0f} x R")
 
 
 def threads():
@@ -108,13 +111,16 @@ def scaling():
     print(f"Ten times the records: {longer / elapsed:.1f} x the time, {larger:.0f} MB")
     numbers = sum(len(lg.fit(model, lg.example_tags(), by=by).params) for model, by in FLORIDA)
     larger = study("--threads", "2", "--bootstrap", "100000")[1]
-    print(f"Ten times the replicates: {larger - peak:+.0f} MB; their results are {numbers * 0.72:.0f} MB")
+    print(f"10 x replicates: {larger - peak:+.0f} MB, of {numbers * 0.72:.0f} MB of results")
     elapsed, peak = study("--threads", "2", models="likelihood,generalized,double,renewal")
-    print(f"The default study, with the renewal model and cross-validation: {elapsed:.1f} s, {peak:.0f} MB")
+    print(f"With the renewal model and cross-validation: {elapsed:.1f} s, {peak:.0f} MB")
 
 
 def imports():
-    pairs = [[process("-c", f"import {name}")[0] for name in ("pandas", "lobstergrowth")] for _ in range(11)]
+    pairs = [
+        [process("-c", f"import {name}")[0] for name in ("pandas", "lobstergrowth")]
+        for _ in range(11)
+    ]
     pandas, ours = np.median(pairs, axis=0)
     print(f"Import: {ours:.2f} s, pandas {pandas:.2f} s, {ours / pandas:.2f} x")
 
@@ -137,8 +143,8 @@ def search():
                 found.append(np.array([[status, *outputs] for status, outputs in solved]))
             gaps = np.abs(found[0] - found[1]).max(axis=0)
             print(
-                f"Search, {name} {sex}, 1,000 resamples: {np.count_nonzero(found[1][:, 0])} failed; "
-                f"largest gap {gaps[3]:.0e} in log L, {gaps[1:3].max():.0e} in (u, b); "
+                f"Search, {name} {sex}, 1,000 resamples: {np.count_nonzero(found[1][:, 0])} failed;"
+                f" largest gap {gaps[3]:.0e} in log L, {gaps[1:3].max():.0e} in (u, b); "
                 f"plain {took[0]:.1f} ms, tuned {took[1]:.2f} ms"
             )
 

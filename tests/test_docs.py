@@ -16,7 +16,9 @@ import lobstergrowth as lg
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
-pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning", "ignore:.*non-interactive")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::lobstergrowth.GrowthWarning", "ignore:.*non-interactive"
+)
 
 
 def blocks(page, language):
@@ -30,7 +32,9 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
 def test_page(page):
     names = {"__name__": "page"}
     for number, block in enumerate(blocks(page, "python"), start=1):
@@ -57,11 +61,15 @@ def test_commands_in_the_pages_use_options_that_exist(capsys):
     from lobstergrowth.cli import program as commands
 
     text = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")
-    lines = [shlex.split(line, comments=True) for line in re.findall("^lobstergrowth .*", text, re.M)]
+    lines = [
+        shlex.split(line, comments=True) for line in re.findall("^lobstergrowth .*", text, re.M)
+    ]
     assert lines
     for _, name, *words in lines:
         command = commands if name.startswith("-") else commands.commands[name]
-        known = {flag for option in command.params for flag in (*option.opts, *option.secondary_opts)}
+        known = {
+            flag for option in command.params for flag in (*option.opts, *option.secondary_opts)
+        }
         assert {word.split("=")[0] for word in words if word.startswith("--")} <= {*known, "--help"}
 
 

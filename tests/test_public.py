@@ -24,7 +24,11 @@ def signature(function):
 
 
 def members(name, kind):
-    fields = {field.name for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else set()
+    fields = (
+        {field.name for field in dataclasses.fields(kind)}
+        if dataclasses.is_dataclass(kind)
+        else set()
+    )
     for member in sorted({*fields, *dir(kind)}):
         value = getattr(kind, member, None)
         if not member.startswith("_"):

@@ -58,7 +58,7 @@ def names(name: str, value: object) -> tuple[str, ...]:
     found = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not all(isinstance(item, str) for item in found):
         raise DataError(f"{name} must be a name or a list of names, not {value!r}.")
-    return tuple(dict.fromkeys(found))
+    return tuple(dict.fromkeys(map(str, found)))
 
 
 def within_limit(what: str, amount: float, limit: int, remedy: str) -> None:

@@ -135,7 +135,7 @@ def test_the_threshold_allows_for_single_precision():
 def test_a_tie_with_a_period_of_zero_is_no_fit():
     frame = simulated_frame(8, 200).assign(days=365.0)
     frame["recapture_size"] = frame["release_size"] + (frame.index % 2) * (3 + frame.index % 5)
-    with pytest.raises(lg.FitError, match="period is zero|no optimum"):
+    with pytest.raises(lg.FitError, match=r"period is zero|no optimum"):
         lg.fit(lg.MoltLikelihood(penalty=0.3), as_tags(frame))
 
 

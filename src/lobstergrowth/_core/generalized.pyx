@@ -13,7 +13,7 @@ from lobstergrowth._core.arithmetic cimport (
     BLOCK, at_least, at_most, dot, exp, expm1, log, log1p, round_up, total,
 )
 from lobstergrowth._core.problem cimport (
-    OK, ONE_OUTCOME, SEPARATED, SINGULAR, TOO_FEW_MOLTS, Problem, Sample, Status,
+    ONE_OUTCOME, SEPARATED, SINGULAR, TOO_FEW_MOLTS, Problem, Sample, Status,
 )
 from lobstergrowth._core.regression cimport least_squares, least_squares_room
 from lobstergrowth._core.simulator cimport NO_MOLT, Herd, Process

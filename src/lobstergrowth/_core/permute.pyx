@@ -29,7 +29,7 @@ cdef inline double _between_levels(
 
 
 cdef class Shuffler(Kernel):
-    """For centred `responses`, one row each; and for each factor its levels' sizes, largest last."""
+    """For centred `responses`, one row each, and each factor's level sizes, largest last."""
 
     cdef const double* responses
     cdef const Py_ssize_t* sizes
@@ -43,7 +43,8 @@ cdef class Shuffler(Kernel):
         if {sum(levels) for levels in sizes} != {self.records}:
             raise ValueError("each factor's levels must hold every record once")
         firsts = np.cumsum([0] + [len(levels) for levels in sizes])
-        self.factors, self.deal = len(sizes), self.records - min([levels[len(levels) - 1] for levels in sizes])
+        self.factors = len(sizes)
+        self.deal = self.records - np.hstack(sizes)[firsts[1:] - 1].min()
         self.responses = self.hold(responses, self.count * self.records)
         self.sizes = self.hold_indices(np.hstack(sizes), firsts.max(), 1, self.records + 1)
         self.first_levels = self.hold_indices(firsts, self.factors + 1, 0, firsts.max() + 1)

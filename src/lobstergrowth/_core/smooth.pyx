@@ -279,9 +279,10 @@ cdef class Objective(Problem):
     cdef double variance_growth(self, const double* work) noexcept nogil:
         """After `refit`: the most that any variance grew. It explodes where there is no maximum."""
         cdef double growth = 0
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, diagonal
         for j in range(self.free):
-            growth = at_least(growth, work[j * (self.free + 1)] / self.covariance[j * (self.free + 1)])
+            diagonal = j * (self.free + 1)
+            growth = at_least(growth, work[diagonal] / self.covariance[diagonal])
         return growth
 
 

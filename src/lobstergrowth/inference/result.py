@@ -132,7 +132,7 @@ class Fit(Displayed):
         return pd.concat({"mean": so_far.mean(), "sd": so_far.std()}, axis=1)
 
     def join(self, other: "Fit") -> "Fit":
-        """This fit with the replicates of `other` too, run with the same `rng` and another `first`."""
+        """This fit with the replicates of `other` too: same `rng`, another `first`."""
         mine, theirs = self._require_replicates(), other._require_replicates()
         same = self.model == other.model and self.params.index.equals(other.params.index)
         if not same or self._resampling != other._resampling:
@@ -187,7 +187,7 @@ class Fit(Displayed):
         yield f"{self.model.title}{by}: {self.source}"
         if self.data is not None:
             left_out = f" ({len(self.excluded):,} left out)" if len(self.excluded) else ""
-            yield f"{self.records.sum():,} records{left_out}; log-likelihood {self.loglik.sum():.3f}"
+            yield f"{self.records.sum():,} records{left_out}; log L {self.loglik.sum():.3f}"
         table = self.summary().drop(columns="cv")
         yield table if any(self._notes) else table.drop(columns="note")
         if self.replicates is not None:

@@ -69,7 +69,7 @@ class MoltLikelihood(florida.ThresholdModel):
         single = counts == Count.SINGLE
         if single.sum() < FEWEST_SINGLE_MOLTS:
             raise FitError(
-                f"too few molts: {single.sum()} single molts, and {FEWEST_SINGLE_MOLTS} are needed. "
+                f"too few molts: {single.sum()} single molts, of {FEWEST_SINGLE_MOLTS} needed. "
                 "Pool groups, or use a model that can use multiple molts, such as MoltRenewal."
             )
         logs = records.log_increments[single]

@@ -136,7 +136,8 @@ class Search:
         )
 
     def _gather(self, by_group: Array) -> Array:
-        return np.bincount(self.places[self.is_free], by_group[self.is_free], self.count)
+        sums = np.bincount(self.places[self.is_free], by_group[self.is_free], self.count)
+        return np.asarray(sums, float)
 
     def _stretch(self, point: Array) -> Array:
         """The derivative of each free parameter by its coordinate in the search."""

@@ -47,7 +47,7 @@ def transition_matrices(
         The lower edge of every bin, in mm; the last bin is a plus group. By default the Florida
         study's 20 bins of 5 mm from 46 mm if they suit the data, and otherwise about 20 over it.
     seasons : dict, optional
-        Each season's months. By default the model's own, or else summer (May to October) and winter.
+        Each season's months. By default the model's own, else summer (May to October) and winter.
     start : {"cohort", "recruits"}
         How a molt model's animals begin: evenly inside every bin at a random moment of their molt
         cycle, or as five recruits a day for 30 years, as in Zhang and Yao (2018). A curve's

@@ -163,7 +163,7 @@ class Matrices(Displayed):
         )
         yield self.norms()
         if len(self.filled):
-            yield f"A cohort filled {len(self.filled)} rows that too few recruits reached: see `filled`."
+            yield f"A cohort filled {len(self.filled)} rows that few recruits reached (`filled`)."
         yield from verdict(self.checks)
 
 

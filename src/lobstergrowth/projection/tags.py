@@ -46,7 +46,7 @@ def simulate_tags(
     Returns
     -------
     Tags
-        The releases with a simulated `recapture_size` and, from a molt model, the number of `molts`.
+        The releases with a simulated `recapture_size` and, from a molt model, its `molts`.
     """
     frame = _checked_releases(require_fit(fit).data if releases is None else releases)
     error = number("measurement_error", measurement_error, 0)
