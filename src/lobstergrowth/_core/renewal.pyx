@@ -1,8 +1,8 @@
 """The renewal model: its likelihood, its recaptures and its process.
 
-The records are the tags, then any periods seen in tanks, then any increments seen there. The sum
-over the number of molts is in renewal_sums.pxd; this file adds the clock, the covariates, the
-outliers and the selectivity of recapture.
+The records are the tags, then any periods seen in tanks, then any increments seen there. For a
+tag, renewal_path.pxd describes each number of molts, renewal_sums.pxd adds them up, and
+renewal_slopes.pxd finds the gradient. This file adds the clock, the covariates and the outliers.
 """
 
 import numpy as np
@@ -18,9 +18,9 @@ from lobstergrowth._core.renewal_law cimport (
     ROLES, SLOPE, STRENGTH, Hinge, Law, Layout, Part, checked_layout, draw_molts, hinge, log_mean,
     read_law,
 )
-from lobstergrowth._core.renewal_sums cimport (
-    MOST_MOLTS, Lanes, Path, Selectivity, Step, follow, retrace, sum_over_molts,
-)
+from lobstergrowth._core.renewal_path cimport MOST_MOLTS, Lanes, Path, Step, follow
+from lobstergrowth._core.renewal_slopes cimport retrace
+from lobstergrowth._core.renewal_sums cimport Selectivity, sum_over_molts
 from lobstergrowth._core.simulator cimport Herd, Process
 from lobstergrowth._core.skewed cimport WIDTH, Batch, draw_skewed, excess, exp_or_zero, log_density
 from lobstergrowth._core.smooth cimport Block, Likelihood

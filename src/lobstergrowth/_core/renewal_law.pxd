@@ -95,6 +95,13 @@ cdef inline double log_mean(Part part, double from_reference, double past_bend) 
     return part.level + part.slope * from_reference + part.bend * past_bend
 
 
+cdef inline Hinge capped(double log_increment, double log_largest) noexcept nogil:
+    """Increments that rise with size would run away, so far beyond any data they level off."""
+    cdef Hinge over = hinge(log_increment - log_largest, 0.5)
+    over.value = at_most(log_increment - over.value, log_largest)
+    return Hinge(over.value, 1 - over.slope, -over.curve)
+
+
 cdef inline void draw_molts(
     const Law* shared, const double* size, const double* period_effect,
     const double* increment_effect, bint midcycle, Stream* streams, double* wait,
@@ -113,6 +120,6 @@ cdef inline void draw_molts(
         offset = size[i] - law.reference_size
         past_bend = hinge(size[i] - law.bend_size, law.bend_width).value
         wait[i] *= exp(at_most(log_mean(law.period, offset, past_bend) + period_effect[i], 100))
-        increment[i] *= exp(at_most(
+        increment[i] *= exp(capped(
             log_mean(law.increment, offset, past_bend) + increment_effect[i], law.log_largest
-        ))
+        ).value)

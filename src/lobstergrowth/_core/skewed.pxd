@@ -14,7 +14,7 @@ cdef enum:
 
 
 cdef struct Slopes:
-    double value, by_point, by_variance
+    double value, by_point, by_variance, by_point_twice, by_both
 
 
 # Arguments and results share a struct, so that the compiler can see that they do not overlap.
@@ -24,6 +24,8 @@ cdef struct Batch:
     double value[WIDTH]
     double by_point[WIDTH]
     double by_variance[WIDTH]
+    double by_point_twice[WIDTH]  # these two from `excess` only
+    double by_both[WIDTH]
 
 
 cdef inline double exp_or_zero(double x) noexcept nogil:
@@ -52,6 +54,7 @@ cdef inline Slopes _gamma_log_density(double point, double variance) noexcept no
     result.value = shape * gap - logged + 0.5 * log(shape) - LOG_ROOT_2_PI - remainder
     result.by_point = (shape - 1) / point - shape
     result.by_variance = -shape * shape * (gap + 0.5 * variance - slope)
+    result.by_point_twice = result.by_both = 0
     return result
 
 
@@ -95,6 +98,8 @@ cdef inline Slopes _gamma_excess(double point, double variance) noexcept nogil:
     result.value = lead - fabs(point - 1) * tail
     result.by_point = tail if point < 1 else -tail
     result.by_variance = -shape * shape * (lead * lead_slope - fabs(point - 1) * tail_slope)
+    result.by_point_twice = lead * shape / point
+    result.by_both = shape * shape * (-tail_slope if point < 1 else tail_slope)
     return result
 
 
@@ -102,6 +107,7 @@ cdef inline void _store(Batch* batch, Py_ssize_t i, Slopes result) noexcept nogi
     batch.value[i] = result.value
     batch.by_point[i] = result.by_point
     batch.by_variance[i] = result.by_variance
+    batch.by_point_twice[i], batch.by_both[i] = result.by_point_twice, result.by_both
 
 
 cdef inline void log_density(bint is_gamma, Batch* batch) noexcept nogil:
@@ -127,24 +133,27 @@ cdef inline void excess(bint is_gamma, Batch* batch) noexcept nogil:
     and E(X - point)+ from 1 up. Both are accurate where they are tiny. Their derivative by the
     point is the chance of that tail, negated from 1 up."""
     cdef Py_ssize_t i
-    cdef double point, spread, inverse, z, side, height, tail, biased
+    cdef double point, spread, inverse, z, side, height, tail, biased, per_point
     if is_gamma:
         for i in range(WIDTH):
             _store(batch, i, _gamma_excess(at_least(batch.point[i], 1e-100), batch.variance[i]))
         return
     for i in range(WIDTH):
         point, spread = at_least(batch.point[i], 1e-100), sqrt(log1p(batch.variance[i]))
-        side, inverse = -1.0 if point < 1 else 1.0, 1 / spread
+        side, inverse, per_point = -1.0 if point < 1 else 1.0, 1 / spread, 1 / point
         z = log(point) * inverse - 0.5 * spread
         height = exp_or_zero(-0.5 * z * z)
         # The tail of X weighted by itself, and then that of X.
         biased = height * scaled_normal_tail(fabs(z))
         biased = 1 - biased if side * z < 0 else biased
-        tail = height * scaled_normal_tail(fabs(z + spread)) / point
+        tail = height * scaled_normal_tail(fabs(z + spread)) * per_point
         tail = 1 - tail if side * (z + spread) < 0 else tail
         batch.value[i] = side * (biased - point * tail)
         batch.by_point[i] = -side * tail
-        batch.by_variance[i] = exp(-LOG_ROOT_2_PI) * height * inverse / (2 + 2 * batch.variance[i])
+        height *= exp(-LOG_ROOT_2_PI) * inverse
+        batch.by_variance[i] = height / (2 + 2 * batch.variance[i])
+        batch.by_point_twice[i] = height * per_point * per_point
+        batch.by_both[i] = -batch.by_variance[i] * z * inverse * per_point
 
 
 cdef inline void draw_skewed(

@@ -25,6 +25,7 @@ from lobstergrowth.settings import YEAR
 from lobstergrowth.work import new_key, run_kernel
 
 CHUNK = 8192  # records whose table by number of molts is held at once
+DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
 START_RECORDS = 2000  # are plenty for a coarse search
 
 
@@ -45,7 +46,7 @@ class MoltRenewal(RenewalSettings, MoltModel):
     covariates : list of str
         Numeric columns that shift both means. A column of text is taken as a factor.
     bend : bool or float
-        Let both slopes change at a size, as at maturity: this size in mm, or with True a fitted one.
+        Let both slopes change at a size, as at maturity: this size in mm, or True to fit it.
     seasonal : bool
         Fit a clock that runs faster in one season. It needs each release's date or month.
     measurement_error : float, optional
@@ -174,8 +175,24 @@ class MoltRenewal(RenewalSettings, MoltModel):
         yield "identified", *doubts.identification(named, log_sd, molts, tank)
         losses = kernel.per_record(values)[0, : len(frame)]
         yield from doubts.record_checks(named, molts, losses, tank, self._sizes[1])
+        yield "approximation", *doubts.approximation(self._gap_to_process(values, frame))
         if self.molts is not None:
             yield from doubts.tank_checks(self, tank, kernel, values)
+
+    def _gap_to_process(self, values: Array, frame: pd.DataFrame) -> float:
+        """The worst total variation distance, over the deciles of growth, between the likelihood
+        and simulated animals, for a few releases from short times at liberty to long."""
+        some = _by_time(frame).iloc[(np.arange(0.15, 1, 0.2) * len(frame)).astype(int)]
+        model, rng = replace(self, selectivity=None), np.random.default_rng(0)
+        try:
+            draws = model._recaptures(values, some.loc[some.index.repeat(DRAWS)], rng)["increment"]
+        except ArithmeticError:
+            return 1.0
+        deciles = np.quantile(draws.to_numpy().reshape(-1, DRAWS), np.arange(1, 10) / 10, axis=1)
+        upper, many = deciles.T.ravel(), some.loc[some.index.repeat(9)]
+        below = model._increment_probability(values, many, np.full(len(upper), -np.inf), upper)
+        shares = np.diff(below.reshape(-1, 9), prepend=0, append=1)
+        return float(np.abs(shares - 0.1).sum(axis=1).max() / 2)
 
     def _usual_checks(self, group: str, place: int, optimum: Optimum) -> Iterable[Check]:
         checks = super()._usual_checks(group, place, optimum)

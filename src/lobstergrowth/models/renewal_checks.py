@@ -17,6 +17,7 @@ LEAST_CLEARANCE = 2.0  # the median increment over the error's SD, for molts to 
 FEWEST_TANK_PERIODS = 10  # that settle the period where molts do not stand out
 FEWEST_MOLTERS = 20
 MOST_OUTLIERS = 0.1
+WIDEST_GAP = 0.07  # between the likelihood and the simulator, as a total variation distance
 GREATEST_CONFLICT = 3.0  # standard errors
 
 BOUND_ADVICE = {
@@ -62,6 +63,16 @@ def identification(
     )
 
 
+def approximation(gap: float) -> tuple[bool, str]:
+    if gap <= WIDEST_GAP:
+        return True, f"The likelihood and simulated animals agree to within {gap:.1%}."
+    return False, (
+        f"For some records the likelihood and simulated animals differ by {gap:.0%} of the "
+        "probability, because the means change so much from one molt to the next. Compare the "
+        "matrices with the records, or fit again without the longest times at liberty."
+    )
+
+
 def record_checks(
     named: dict[str, float], molts: Array, losses: Array, tank: Tank, scale: float
 ) -> Iterable[tuple[str, bool, str]]:
@@ -85,7 +96,7 @@ def tank_checks(
     used = f"Tank molts gave {len(tank.periods):,} periods and {len(tank.increments):,} increments."
     if len(tank.unused):
         rows = listed(model.molts.frame.index[tank.unused].tolist())
-        used += f" Rows {rows} gave no increment: they did not grow, or lack a covariate."
+        used += f" Rows {rows} gave no increment: they did not grow, or a column is empty."
     if not tank.parts:
         used = "No tank molt belongs to this group. Check that its levels match those of the tags."
     yield "tank molts", bool(tank.parts) and not len(tank.unused), used

@@ -27,9 +27,10 @@ def tank_records(model: RenewalSettings, tags: pd.DataFrame | None) -> Tank:
     if model.molts is None or tags is None:
         return Tank(pd.DataFrame(), pd.DataFrame(), pd.Index([]))
     frame = model.molts.frame.reset_index(drop=True)
-    for column in model._by:
-        frame = frame[labels(frame[column]) == labels(tags[column][:1]).iloc[0]]
-    known = frame[list(model._levels)].notna().all(axis=1).to_numpy()
+    for column in model._by:  # a molt of no known group is listed as unused by them all
+        level = labels(frame[column])
+        frame = frame[level.isna() | (level == labels(tags[column][:1]).iloc[0])]
+    known = frame[[*model._by, *model._levels]].notna().all(axis=1).to_numpy()
     for name in model._centres:
         known = known & ~np.isnan(numbers(frame[name]))
     days = numbers(frame["days"]) if "days" in frame else np.zeros(len(frame))

@@ -55,7 +55,7 @@ class Warmth:
         self.unknown = np.append(0, np.cumsum(~known))
 
     def at_liberty(self, frame: pd.DataFrame) -> Array:
-        """Each record's clock time from noon of its release; NaN if the series does not cover it."""
+        """Each record's clock time from noon of its release; NaN if it is not all covered."""
         dates = pd.to_datetime(frame["release_date"], errors="coerce").dt.tz_localize(None)
         start = _day_numbers(dates) + 0.5
         end = start + frame["days"].to_numpy(float)
