@@ -33,8 +33,8 @@ from lobstergrowth.models.base import Model
 from lobstergrowth.models.florida import ThresholdModel
 from lobstergrowth.projection.matrices import checked_edges
 from lobstergrowth.report.findings import DATA, Findings, stacked
-from lobstergrowth.report.folder import run_files
-from lobstergrowth.report.output import PathLike, check_folder, write_folder
+from lobstergrowth.report.folder import check_out, run_files
+from lobstergrowth.report.output import PathLike, write_folder
 from lobstergrowth.report.summary import sentences
 from lobstergrowth.work import Seed, progress, thread_count
 
@@ -69,7 +69,7 @@ class Study(Findings, Displayed):
 
         They replace those of an earlier run, all at once, and never a file of the user's.
         """
-        check_folder(folder)
+        check_out(folder, self.fits)
         write_folder(folder, run_files(self, command=None, threads=1))
 
     def _blocks(self) -> Iterable[Block]:
@@ -175,7 +175,7 @@ def study(
     require_columns(frame, plan["by"], "to group by")
     require_columns(frame, plan["factors"] or (), "to test")
     if out is not None:
-        check_folder(out)
+        check_out(out, chosen)
     result = _run(Analysis(tags, chosen_seed(rng), thread_count(threads)), chosen, plan)
     if out is not None:
         write_folder(out, run_files(result, command=None, threads=threads))

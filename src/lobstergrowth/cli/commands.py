@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -23,18 +24,19 @@ from lobstergrowth.cli.options import (
     run_options,
     say,
 )
-from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import checked_seasons
-from lobstergrowth.errors import DataError
+from lobstergrowth.display import Checks
+from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.sweep import PENALTIES
 from lobstergrowth.projection.matrices import checked_edges
 from lobstergrowth.projection.result import Matrices
+from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.encoding import model_classes
 from lobstergrowth.report.findings import Findings
-from lobstergrowth.report.folder import run_files
+from lobstergrowth.report.folder import check_out, run_files
 from lobstergrowth.report.gmacs import write_gmacs
-from lobstergrowth.report.output import check_folder, write_folder
+from lobstergrowth.report.output import write_folder
 from lobstergrowth.report.saved import load
 from lobstergrowth.report.summary import sentences
 from lobstergrowth.report.tables import write_csv
@@ -67,10 +69,10 @@ def study(file: str | None, **given: Any) -> None:
 
     Without FILE it runs on the bundled example, which is simulated.
     """
-    check_folder(given["out"])
     kinds = {name: model_class(name) for name in values.items(given["models"])}
+    check_out(given["out"], kinds)
     chosen = values.model_settings(kinds, given["set"])
-    tags = example_tags() if file is None else read(file, given, TAG_LAYOUTS)[1]
+    tags = read(file, given, TAG_LAYOUTS)[1]
     assert isinstance(tags, Tags)
     _announce(tags)
     lists = {
@@ -103,8 +105,8 @@ def study(file: str | None, **given: Any) -> None:
 @reader_options
 def fit(file: str, **given: Any) -> None:
     """Fit one model, with its residuals and any bootstrap and matrices."""
-    check_folder(given["out"])
     name, kind = given["model"], model_class(given["model"])
+    check_out(given["out"], [name])
     common = {"threshold": given["threshold"], "seasons": values.seasons(given["seasons"])}
     if common["threshold"] is not None and "threshold" not in setting_names(kind):
         raise DataError(f"{kind.title} needs no threshold. Leave out --threshold.")
@@ -120,13 +122,19 @@ def fit(file: str, **given: Any) -> None:
     _announce(data)
     work = Analysis(data, chosen_seed(given["seed"]), threads)
     work.fit(name, model, values.items(given["by"] or ""))
+    scenarios(work.fits[name], projection.get("at"))  # a slip there should not cost a bootstrap
     work.bootstrap(name, replicates, given["parametric"])
-    work.project(name, **projection)
+    with work.optional(name, "matrices"):
+        work.project(name, **projection)
     work.residuals(name)
     plan = {"bootstrap": replicates, "parametric": given["parametric"], **projection}
     found = Findings(**work.found(plan), failures={}, comparison=None, _titles={name: model.title})
-    lines = [line for line in repr(work.fits[name]).splitlines() if not line.startswith("WARNING")]
+    lines = repr(replace(work.fits[name], checks=Checks())).splitlines()  # warnings come last
     _finish(found, given, *lines)
+    if projection["simulations"] and not found.matrices:
+        raise FitError(
+            "The fit was written, but without its matrices. The warning gives the cause."
+        )
 
 
 def _projection(given: Mapping[str, Any], seasons: Any, for_model: bool) -> dict[str, Any]:

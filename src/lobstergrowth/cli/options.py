@@ -10,6 +10,7 @@ import click
 
 from lobstergrowth.cli import values
 from lobstergrowth.data.captures import read_captures
+from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Records
 from lobstergrowth.data.tags import read_tags
@@ -17,8 +18,8 @@ from lobstergrowth.errors import DataError
 
 READERS: dict[str, Callable[..., Records]] = {
     "tags": read_tags,
+    "molts": read_molts,  # before captures, which a file of dated molts can also pass for
     "captures": read_captures,
-    "molts": read_molts,
 }
 PASSED_ON = ("sheet", "size_unit", "time_unit", "date_order", "decimal", "encoding")
 PAIRING = ("pairs", "min_days", "immediate_days")
@@ -69,8 +70,14 @@ run_options = together(
 )
 
 
-def read(file: str, given: Mapping[str, Any], layouts: Sequence[str]) -> tuple[str, Records]:
+def read(file: str | None, given: Mapping[str, Any], layouts: Sequence[str]) -> tuple[str, Records]:
     """The file's layout and its records. A layout is passed over only if it lacks its columns."""
+    if file is None:
+        for name in ("column", "sex_codes", "names", "layout", *PASSED_ON, *PAIRING):
+            if given[name]:
+                flag = "--" + name.replace("_", "-")
+                raise DataError(f"{flag} needs a FILE. Without one, the simulated example is used.")
+        return "tags", example_tags()
     pairing = {name: given[name] for name in PAIRING if given[name] is not None}
     if layout := given["layout"] or ("captures" if pairing else None):
         if layout not in layouts:

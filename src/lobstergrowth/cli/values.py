@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,7 @@ def value(text: str) -> Any:
     """A number, true, false, none, a list with commas, JSON, or else the text itself."""
     if text.lower() in WORDS:
         return WORDS[text.lower()]
-    for read in (int, float, json.loads):
+    for read in (int, float, partial(json.loads, object_hook=_with_number_keys)):
         try:
             return read(text)
         except (ValueError, RecursionError):
@@ -86,6 +87,14 @@ def value(text: str) -> Any:
     if text.startswith(("[", "{")):
         raise DataError(f"{text[:60]!r} is not valid JSON.")
     return [value(part) for part in items(text)] if "," in text else text
+
+
+def _with_number_keys(mapping: Mapping[str, Any]) -> dict[Any, Any]:
+    """JSON's keys are text, even where they are sizes. One such as "007" is left as it is."""
+    return {
+        number if str(number := value(key)) == key and type(number) in (int, float) else key: item
+        for key, item in mapping.items()
+    }
 
 
 def _temperatures(path: str) -> pd.Series:

@@ -103,7 +103,8 @@ class Findings:
     def _warnings(self) -> list[tuple[str, str]]:
         """Where and what, for each failed check. Models that share a warning share its line."""
         alike: dict[tuple[str, str], dict[str, str]] = {}
-        for owner, check in self._checks():
+        # Most runs have some bins beyond the data, which must not bury a graver doubt.
+        for owner, check in sorted(self._checks(), key=lambda found: found[1].name == "sizes"):
             if not check.passed:
                 alike.setdefault((check.group, _gist(check)), {})[owner] = check.message
         return [

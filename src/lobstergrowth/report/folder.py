@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -12,9 +13,22 @@ import lobstergrowth
 from lobstergrowth.data.records import Records
 from lobstergrowth.models.base import Model
 from lobstergrowth.report.findings import Findings
+from lobstergrowth.report.output import PathLike, check_folder
 from lobstergrowth.report.page import page
 from lobstergrowth.report.saved import saved_bytes
 from lobstergrowth.report.tables import csv_bytes
+
+TABLES = (
+    "parameters correlations fits running matrices annual_matrices norms net_growth filled_rows "
+    "residuals comparison differences penalty_sweep permutation_tests checks excluded flagged"
+)
+
+
+def check_out(folder: PathLike, models: Iterable[str]) -> None:
+    """Refuse, before the work, a folder in which a run of these models could not be written."""
+    saved = [f"{name}_{kind}.lgz" for name in models for kind in ("fit", "matrices")]
+    tables = [f"{name}.csv" for name in TABLES.split()]
+    check_folder(folder, ["report.html", "run.json", *tables, *saved])
 
 
 def run_files(findings: Findings, command: str | None, threads: int | None) -> dict[str, bytes]:

@@ -46,6 +46,7 @@ FORMATS: dict[str, Callable[[Any], str]] = {
     "p_value": p_value,
     "loglik": fixed(2),
     "row": str,
+    **dict.fromkeys(["growth", "growth_lower", "growth_upper"], fixed(1)),
 }
 
 

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import resources
 from itertools import count
 from typing import Any
@@ -48,7 +49,7 @@ def page(findings: Findings, record: Mapping[str, Any], threads: int | None = No
         table_number=count(1).__next__,
     )
     models = [Model(findings, name, fit, threads) for name, fit in findings.fits.items()]
-    contents = Contents(findings)
+    contents = Contents(findings, models)
     template = environment.get_template("report.html")
     return template.render(findings=findings, run=record, contents=contents, models=models)
 
@@ -66,6 +67,7 @@ class Contents:
     """The parts of the page that concern the whole run. The template calls these methods."""
 
     findings: Findings
+    models: list["Model"]
 
     def simulated(self) -> bool:
         """Whether the records came from this package. A file's own name proves nothing."""
@@ -75,7 +77,11 @@ class Contents:
         return named or data.sha256 == hashlib.sha256(example).hexdigest()
 
     def summary(self) -> list[str]:
-        return list(summary.sentences(self.findings))
+        lines = list(summary.sentences(self.findings))
+        for model in self.models:
+            if not self.findings.matrices and isinstance(chart := model.curves, Chart):
+                lines += summary.at_median_size(self.findings, model.title, chart)
+        return lines
 
     def warnings(self) -> list[tuple[str, str]]:
         return self.findings._warnings()
@@ -87,8 +93,9 @@ class Contents:
         rows = summary.yearly_growth(self.findings)
         note = rows.pop("understated").map({True: "understated: many reach the plus group"})
         rows = rows.sort_values("group", kind="stable").assign(note=note.fillna(""))
-        columns = ["group", "model", "estimate", "lower", "upper", "note"]
-        return layout.table(rows[columns].round(1), merge=1, estimate="Growth (mm)")
+        headers = {"growth": "Growth (mm)", "growth_lower": "Lower", "growth_upper": "Upper"}
+        rows = rows.rename(columns=dict(zip(["estimate", "lower", "upper"], headers, strict=True)))
+        return layout.table(rows[["group", "model", *headers, "note"]], 1, **headers)
 
     def table(self, name: str, merge: int = 0, drop: tuple[str, ...] = (), **headers: str) -> Table:
         """One of the run's tables, with the models' titles in place of their names."""
@@ -182,7 +189,8 @@ class Model:
             return None
         return attempt(lambda: fitted_chart(self.fit, self.findings.settings["seed"], self.threads))
 
-    def growth(self) -> Chart:
+    @cached_property
+    def curves(self) -> Chart:
         return attempt(lambda: growth_chart(self.fit, rng=self.findings.settings["seed"]))
 
     @property

@@ -9,12 +9,21 @@ from lobstergrowth.data.cells import counted
 from lobstergrowth.data.records import Tags
 from lobstergrowth.projection.census import bin_widths
 from lobstergrowth.report.findings import Findings
+from lobstergrowth.report.plot.chart import Chart, Panel
+from lobstergrowth.report.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
 
 RESPONSES = {
     "molted": "the share that molted",
     "increment": "the molters' increment",
     "days": "the time at liberty",
 }
+QUANTITIES = {
+    YEARLY: ("growth in a year", "mm"),
+    PERIOD: ("intermolt period", "days"),
+    PERIOD_OVER_TAGS: ("intermolt period", "days"),
+    STEP: ("increment at a molt", "mm"),
+}
+MOST_GROUPS = 6
 SIGNIFICANT = 0.05
 MANY_IN_PLUS_GROUP = 0.05
 
@@ -66,6 +75,21 @@ def sentences(findings: Findings) -> Iterator[str]:
         yield _factors(tests)
 
 
+def at_median_size(findings: Findings, title: str, curves: Chart) -> list[str]:
+    """Growth as read off a model's fitted curves, for a run that has no matrices."""
+    size, parts = starting_sizes(findings).median(), dict[str, list[str]]()
+    for panel in curves.panels[: 2 * MOST_GROUPS]:
+        assert isinstance(panel, Panel)
+        x, y = panel.marks[-1].arrays[:2]
+        if np.isfinite(value := np.interp(size, x, y, left=np.nan, right=np.nan)):
+            what, unit = QUANTITIES[panel.y_label]
+            amount = f"{float(f'{value:.2g}'):,g} {unit}"
+            group = f" ({panel.title})" if panel.title else ""
+            parts.setdefault(what, []).append(amount + group)
+    text = "; ".join(f"the mean {what} is about {joined(values)}" for what, values in parts.items())
+    return [f"{title}: at {size:.4g} mm, {text}."] if parts else []
+
+
 def _records(findings: Findings) -> str:
     data, sizes = findings.data, starting_sizes(findings)
     kind = "recapture" if isinstance(data, Tags) else "molt"
@@ -85,7 +109,7 @@ def _records(findings: Findings) -> str:
 
 def _growth(findings: Findings) -> str:
     table, parts = yearly_growth(findings), []
-    for group, rows in list(table.groupby("group", sort=False))[:6]:
+    for group, rows in list(table.groupby("group", sort=False))[:MOST_GROUPS]:
         reach = dict.fromkeys(f"{x:.1f}" for x in rows["estimate"].agg(["min", "max"]))
         parts.append(" to ".join(reach) + " mm" + ("" if group == "all" else f" ({group})"))
     text = f"In a year, an animal of {typical_bin(findings)[1]} grows on average {joined(parts)}"

@@ -46,7 +46,7 @@ class Axis:
             steps = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
             step = steps[steps >= rough][0]
             values = step * np.arange(np.ceil(self.low / step), np.floor(self.high / step) + 1)
-        return [(at, f"{x + 0.0:,.7g}") for at, x in zip(self(values), values, strict=True)]
+        return [(at, f"{x + 0.0:.7g}") for at, x in zip(self(values), values, strict=True)]
 
 
 def picture(panel: Panel | HeatMap, breaks: tuple[float, ...]) -> str:
@@ -63,7 +63,7 @@ def key(mark: Mark) -> str:
 
 
 def _plot(panel: Panel) -> str:
-    x, *ys = np.hstack([np.empty((4, 0)), *(mark.arrays() for mark in panel.marks)])
+    x, *ys = np.hstack([np.empty((4, 0)), *(mark.arrays for mark in panel.marks)])
     up = _axis(np.hstack([*ys, panel.y_range]), 184, 6, panel.log_y)
     left = 24 + 6 * max(len(label) for _, label in up.ticks())
     if panel.categories:
@@ -131,7 +131,7 @@ def _axes(
 
 
 def _mark(mark: Mark, across: Axis, up: Axis) -> str:
-    values = mark.arrays().clip(-1e100, 1e100)
+    values = mark.arrays.clip(-1e100, 1e100)
     x, (y, lower, upper) = across(values[0]), up(values[1:])
     if mark.kind == "line":
         dashes = " ".join(f"{1.7 * length:g}" for length in mark.dashes) or "none"
@@ -167,5 +167,5 @@ def _cloud(x: Array, y: Array) -> str:
     spots, counts = np.unique(1000 * x[known].round() + y[known].round(), return_counts=True)
     layers = (spots[counts >= least].astype(int).tolist() for least in CLOUD_LAYERS)
     paths = ["".join(f"M{spot // 1000} {spot % 1000}h0" for spot in layer) for layer in layers]
-    opacity = 0.25 if len(x) > 300 else 0.6
-    return "".join(f'<path opacity="{opacity}" d="{path}"/>' for path in paths if path)
+    style = "many" if len(x) > 300 else "few"
+    return "".join(f'<path class="{style}" d="{path}"/>' for path in paths if path)

@@ -5,7 +5,8 @@ page, and because drawing some eighty of them would take longer than the analysi
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -44,6 +45,7 @@ class Mark:
     def dashes(self) -> tuple[float, ...]:
         return DASHES[(self.series or 0) % len(DASHES)]
 
+    @cached_property
     def arrays(self) -> Array:
         """x, y, lower and upper as rows, with NaN for what is absent or infinite."""
         parts = (np.asarray(a, float) for a in (self.x, self.y, self.lower, self.upper))
@@ -89,6 +91,17 @@ class Chart:
         return list({mark.label: mark for mark in marks if mark.label}.values())
 
 
+def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
+    """The panels, with one vertical range for all that show the same quantity."""
+    ranges: dict[str, tuple[float, ...]] = {}
+    for panel in panels:
+        so_far = [ranges.get(panel.y_label, ()), panel.y_range]
+        values = np.hstack([*so_far, *(mark.arrays[1:].ravel() for mark in panel.marks)])
+        values = values[values > (0 if panel.log_y else -np.inf)]
+        ranges[panel.y_label] = (values.min(), values.max()) if len(values) else ()
+    return [replace(panel, y_range=ranges[panel.y_label]) for panel in panels]
+
+
 def draw(chart: Chart) -> "Figure":
     within_limit("panels", len(chart.panels), MOST_PANELS, "Plot fewer groups or parameters.")
     size = (3.0, 2.8) if chart.breaks else (3.9, 3.0) if len(chart.panels) > 1 else (5.5, 4.0)
@@ -114,7 +127,7 @@ def draw(chart: Chart) -> "Figure":
 
 def _draw_panel(ax: "Axes", panel: Panel) -> None:
     for mark in panel.marks:
-        x, y, lower, upper = mark.arrays()
+        x, y, lower, upper = mark.arrays
         ink, label = mark.colour, plain(mark.label)
         if mark.kind == "line":
             ax.plot(x, y, ls=(0, mark.dashes) if mark.dashes else "-", color=ink, label=label)

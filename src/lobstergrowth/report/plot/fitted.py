@@ -12,7 +12,7 @@ from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, increments
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.projection.tags import draw_recaptures
-from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw
+from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw, on_one_scale
 from lobstergrowth.work import Seed, generator, thread_count
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 SIMULATED_ANIMALS = 20_000  # for each group
 MOST_CLASSES = 12
-FEWEST_IN_CLASS = 15
+FEWEST_IN_CLASS = 10
 AXES = {"days": "Days at liberty", "release_size": "Size at release (mm)"}
 
 
@@ -49,7 +49,7 @@ def fitted_chart(fit: Fit, rng: Seed, threads: int | None) -> Chart:
             panels.append(
                 _panel(title, frame, column, simulated.to_numpy().reshape(-1, len(frame)))
             )
-    return Chart(panels)
+    return Chart(on_one_scale(panels))
 
 
 def _panel(title: str, frame: pd.DataFrame, column: str, simulated: Array) -> Panel:

@@ -17,12 +17,15 @@ from lobstergrowth.models.curve import Curve
 from lobstergrowth.models.florida import has_molted
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import Scenario, scenarios
-from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw
+from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw, on_one_scale
 from lobstergrowth.settings import YEAR, number
 from lobstergrowth.work import Seed, generator, new_key
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+YEARLY, STEP = "Growth in a year (mm)", "Increment at a molt (mm)"
+PERIOD, PERIOD_OVER_TAGS = "Intermolt period (days)", "Period, or time at liberty (days)"
 
 CURVE_DRAWS, CURVE_SIZES = 400, 60
 MOLT_DRAWS, MOLT_SIZES = 40, 8
@@ -70,7 +73,7 @@ def growth_chart(
         else:
             assert isinstance(model, MoltModel)
             panels += _molt_panels(model, kind, sets[: MOLT_DRAWS + 1], reach, level, random)
-    return Chart(panels)
+    return Chart(on_one_scale(panels))
 
 
 def _size_range(frame: pd.DataFrame, sizes: object) -> tuple[float, float]:
@@ -116,7 +119,7 @@ def _curve_panel(
             label = "increments, scaled to a year"
             marks.append(Mark("cloud", size[kept], scaled, series=None, label=label))
     marks += _fitted_marks(sizes, curves, level)
-    return Panel(_title(kind), "Size at release (mm)", "Growth in a year (mm)", marks, y_range=(0,))
+    return Panel(_title(kind), "Size at release (mm)", YEARLY, marks, y_range=(0,))
 
 
 def _molt_panels(
@@ -132,12 +135,11 @@ def _molt_panels(
     waits, grown = _molt_records(model, kind.animals, sizes, periods[0])
     waits += _fitted_marks(sizes, periods, level)
     grown += _fitted_marks(sizes, steps, level)
-    x_label, period_label = "Size before the molt (mm)", "Intermolt period (days)"
-    if "release_size" in kind.animals:
-        period_label = "Intermolt, or at liberty (days)"
+    x_label = "Size before the molt (mm)"
+    period_label = PERIOD_OVER_TAGS if "release_size" in kind.animals else PERIOD
     return [
         Panel(_title(kind), x_label, period_label, waits, log_y=True),
-        Panel(_title(kind), x_label, "Increment at a molt (mm)", grown, y_range=(0,)),
+        Panel(_title(kind), x_label, STEP, grown, y_range=(0,)),
     ]
 
 

@@ -1,7 +1,6 @@
 """Plots of transition matrices: heat maps, and Figures 1 and 2 of Zhang and Yao (2018)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from lobstergrowth.errors import DataError
 from lobstergrowth.projection.census import bin_widths
 from lobstergrowth.projection.result import Matrices
-from lobstergrowth.report.plot.chart import Chart, HeatMap, Mark, Panel, draw
+from lobstergrowth.report.plot.chart import Chart, HeatMap, Mark, Panel, draw, on_one_scale
 from lobstergrowth.settings import one_of
 
 if TYPE_CHECKING:
@@ -89,31 +88,23 @@ def norm_chart(tables: Mapping[str, pd.DataFrame]) -> Chart:
             x = np.arange(len(groups)) + 0.6 * ((series + 0.5) / len(sums) - 0.5)
             mean, sd = cells["mean"].to_numpy(), cells["sd"].to_numpy()
             marks.append(Mark("dots", x, mean, mean - sd, mean + sd, series, name))
-        panels.append(Panel(season, "", "Frobenius norm", marks, list(groups)))
-    return Chart(on_one_scale(panels, 0))
+        panels.append(Panel(season, "", "Frobenius norm", marks, list(groups), y_range=(0,)))
+    return Chart(on_one_scale(panels))
 
 
 def net_growth_chart(tables: Mapping[str, pd.DataFrame]) -> Chart:
     """A row for each group and season. The plus group, which cannot grow, has no growth in mm."""
-    cells: dict[tuple[str, str], dict[str, list[Mark]]] = {}
+    cells: dict[tuple[str, ...], list[Mark]] = {}
     for series, (name, table) in enumerate(tables.items()):
         for cell, rows in table.groupby(level=[0, 1], sort=False):
             sizes = rows.index.get_level_values("from_size").to_numpy()
-            for column in NET_GROWTH:
+            for column, y_label in NET_GROWTH.items():
                 kept = slice(-1 if column == "growth_mm" else None)
-                line = Mark("line", sizes[kept], rows[column].iloc[kept], series=series, label=name)
-                cells.setdefault(cell, {}).setdefault(column, []).append(line)  # type: ignore
-    x_label = "Size at the start (mm)"
-    columns = [
-        on_one_scale([Panel(cell_name(*c), x_label, label, cells[c][column]) for c in cells], 0)
-        for column, label in NET_GROWTH.items()
+                values = rows[column].to_numpy()[kept]
+                line = Mark("line", sizes[kept], values, series=series, label=name)
+                cells.setdefault((cell_name(*map(str, cell)), y_label), []).append(line)
+    panels = [
+        Panel(title, "Size at the start (mm)", y_label, marks, y_range=(0,))
+        for (title, y_label), marks in cells.items()
     ]
-    return Chart([panel for row in zip(*columns, strict=True) for panel in row], 3)
-
-
-def on_one_scale(panels: list[Panel], *also: float) -> list[Panel]:
-    """The panels with the same vertical range, which takes in `also`."""
-    values = np.hstack([also, *(m.arrays()[1:].ravel() for p in panels for m in p.marks)])
-    values = values[np.isfinite(values)]
-    reach = (values.min(), values.max()) if len(values) else ()
-    return [replace(panel, y_range=reach) for panel in panels]
+    return Chart(on_one_scale(panels), 3)
