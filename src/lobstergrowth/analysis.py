@@ -23,6 +23,9 @@ from lobstergrowth.settings import one_of
 from lobstergrowth.work import Seed, generator, new_key
 
 MUCH_MISSING = 0.1
+FEWEST_REPLICATES = 100
+# What one model may raise on awkward data, without that being a reason to lose the others.
+SETBACKS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
 
 
 def model_class(name: object) -> type[Model]:
@@ -84,6 +87,9 @@ class Analysis:
         if n:
             key = new_key(self.seed)
             self.fits[name] = bootstrap_quietly(self.fits[name], n, key, self.threads, parametric)
+        if 0 < n < FEWEST_REPLICATES:
+            message = f"The SDs and intervals are rough, as the bootstrap had only {n} replicates."
+            self.doubts.append((name, Check("replicates", False, message)))
 
     def project(self, name: str, **options: Any) -> None:
         if options["simulations"]:
@@ -100,7 +106,7 @@ class Analysis:
         """A step whose failure is reported, and stops nothing else."""
         try:
             yield
-        except (DataError, FitError) as error:
+        except SETBACKS as error:
             self.doubts.append((owner, Check(step, False, f"No {step}. {error}")))
 
     def found(self, settings: Mapping[str, object]) -> dict[str, Any]:

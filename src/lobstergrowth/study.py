@@ -11,6 +11,7 @@ import pandas as pd
 
 from lobstergrowth import settings as checked
 from lobstergrowth.analysis import (
+    SETBACKS,
     Analysis,
     chosen_seed,
     default_groups,
@@ -222,7 +223,7 @@ def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -
         for done, (name, model) in enumerate(models.items(), start=1):
             try:
                 work.fit(name, model, groups_for(model, work.data, plan["by"]))
-            except (DataError, FitError) as error:
+            except SETBACKS as error:
                 failures[name] = str(error)
             else:
                 _follow_up(work, name, plan)

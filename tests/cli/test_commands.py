@@ -91,7 +91,7 @@ def test_fit_writes_tables_and_a_report_for_every_model(run, tmp_path, monkeypat
     files = {"double": "tags.csv", "gamma": "molts.csv", "inverse-gaussian": "molts.csv"}
     files |= dict.fromkeys(["likelihood", "generalized", "renewal"], "few.csv")
     file = files.get(name, "captures.csv")
-    assert run(f"fit @{file} --model {name} --bins 50:100:10 --simulations 2 --out a").status == 0
+    assert run(f"fit @{file} --model {name} --bins 60,70 --simulations 2 --out a").status == 0
     fit = lg.load(f"a/{name}_fit.lgz")
     assert type(fit.model) is model_classes()[name]
     np.testing.assert_allclose(pd.read_csv("a/parameters.csv")["estimate"], fit.params)

@@ -6,14 +6,13 @@ from typing import Any
 
 import click
 
-from lobstergrowth.analysis import default_groups, groups_for
+from lobstergrowth.analysis import SETBACKS, default_groups, groups_for
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import READERS, option, read, reader_options, say
 from lobstergrowth.data.cells import counted
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import checked_seasons, with_season
-from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.models.base import Model
 from lobstergrowth.report.encoding import model_classes
@@ -61,7 +60,7 @@ def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
         note = f" (tried on a sample of {most:,})"
     try:
         fit = fit_quietly(model, data, groups_for(model, data, by))
-    except (DataError, FitError) as error:
+    except SETBACKS as error:
         pooled = by and _trial(model, data, ())[0].startswith("yes")
         return [f"{'only with the groups pooled' if pooled else 'no'}{note}", str(error)]
     doubts = [str(check) for check in fit.checks.failed]

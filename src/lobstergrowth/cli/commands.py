@@ -75,7 +75,7 @@ def study(file: str | None, **given: Any) -> None:
     tags = read(file, given, TAG_LAYOUTS)[1]
     assert isinstance(tags, Tags)
     _announce(tags)
-    lists = {
+    lists: dict[str, Any] = {
         name: values.items(given[name]) for name in ("by", "factors") if given[name] is not None
     }
     plain = ("bootstrap", "slow_bootstrap", "simulations", "shuffles", "threshold", "compare")

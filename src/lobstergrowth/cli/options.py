@@ -86,7 +86,7 @@ def read(file: str | None, given: Mapping[str, Any], layouts: Sequence[str]) -> 
             raise DataError("--pairs, --min-days and --immediate-days are for --layout captures.")
         layouts = [layout]
     options = _reader_arguments(given) | pairing
-    errors = []
+    errors: list[DataError] = []
     for layout in layouts:
         try:
             return layout, READERS[layout](file, **options)

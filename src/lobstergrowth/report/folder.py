@@ -34,8 +34,8 @@ def check_out(folder: PathLike, models: Iterable[str]) -> None:
 def run_files(findings: Findings, command: str | None, threads: int | None) -> dict[str, bytes]:
     """The report, run.json, a CSV for each table, and each fit and its matrices for `load`."""
     files = {f"{name}.csv": csv_bytes(table) for name, table in findings.tables.items()}
-    for kind, results in [("fit", findings.fits), ("matrices", findings.matrices)]:
-        files |= {f"{name}_{kind}.lgz": saved_bytes(found) for name, found in results.items()}
+    files |= {f"{name}_fit.lgz": saved_bytes(fit) for name, fit in findings.fits.items()}
+    files |= {f"{name}_matrices.lgz": saved_bytes(m) for name, m in findings.matrices.items()}
     record = run_record(findings, command) | {"files": ["report.html", "run.json", *sorted(files)]}
     text = {
         "report.html": page(findings, record, threads),

@@ -64,7 +64,7 @@ def table(frame: pd.DataFrame, merge: int = 0, **headers: str) -> Table:
     The first `merge` columns show a value only where it changes.
     """
     shown = frame.head(MOST_ROWS)
-    columns = {name: list(map(FORMATS.get(name, cell), shown[name].tolist())) for name in shown}
+    columns = {c: list(map(FORMATS.get(c, cell), shown[c].tolist())) for c in map(str, shown)}
     for depth, name in enumerate(list(columns)[:merge], start=1):
         keys = list(shown.iloc[:, :depth].itertuples(index=False))
         columns[name] = [

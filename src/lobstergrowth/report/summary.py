@@ -78,7 +78,9 @@ def sentences(findings: Findings) -> Iterator[str]:
 def at_median_size(findings: Findings, title: str, curves: Chart) -> list[str]:
     """Growth as read off a model's fitted curves, for a run that has no matrices."""
     size, parts = starting_sizes(findings).median(), dict[str, list[str]]()
-    for panel in curves.panels[: 2 * MOST_GROUPS]:
+    if len({panel.title for panel in curves.panels}) > MOST_GROUPS:
+        return []
+    for panel in curves.panels:
         assert isinstance(panel, Panel)
         x, y = panel.marks[-1].arrays[:2]
         if np.isfinite(value := np.interp(size, x, y, left=np.nan, right=np.nan)):
@@ -109,10 +111,18 @@ def _records(findings: Findings) -> str:
 
 def _growth(findings: Findings) -> str:
     table, parts = yearly_growth(findings), []
-    for group, rows in list(table.groupby("group", sort=False))[:MOST_GROUPS]:
+    groups = list(table.groupby("group", sort=False))
+    for group, rows in groups[:MOST_GROUPS]:
         reach = dict.fromkeys(f"{x:.1f}" for x in rows["estimate"].agg(["min", "max"]))
-        parts.append(" to ".join(reach) + " mm" + ("" if group == "all" else f" ({group})"))
-    text = f"In a year, an animal of {typical_bin(findings)[1]} grows on average {joined(parts)}"
+        parts.append(
+            " to ".join(reach)
+            + " mm"
+            + ("" if group == "all" and not groups[1:] else f" ({group})")
+        )
+    parts += ["other amounts in the other groups"] * (len(groups) > MOST_GROUPS)
+    at = [f"{name} = {value}" for name, value in findings.settings.get("at", {}).items()]
+    animal = typical_bin(findings)[1] + (f" with {joined(at)}" if at else "")
+    text = f"In a year, an animal of {animal} grows on average {joined(parts)}"
     text += ", depending on the model." if len(findings.matrices) > 1 else "."
     if table["understated"].any():
         text += " That understates growth where many animals reach the plus group."
@@ -125,5 +135,6 @@ def _factors(tests: pd.DataFrame) -> str:
         rows = tests[tests.index.get_level_values("response") == response]
         factors = list(rows.index.get_level_values("factor")[rows["p_value"] < SIGNIFICANT])
         if len(rows):
-            found.append(f"{words} differs by {joined(factors) or 'no factor'}")
+            verdict = f"differs by {joined(factors)}" if factors else "shows no clear difference"
+            found.append(f"{words} {verdict}")
     return f"In permutation tests at the {SIGNIFICANT:.0%} level, {'; '.join(found)}."

@@ -56,8 +56,8 @@ def picture(panel: Panel | HeatMap, breaks: tuple[float, ...]) -> str:
 def key(mark: Mark) -> str:
     """A sample of a mark, for the legend."""
     x = [0, 1] if mark.kind in ("line", "band") else [0.5]
-    reach = (0, 1) if mark.kind == "band" else (None, None)
-    sample = Mark(mark.kind, x, 0.5, *reach, series=mark.series)
+    lower, upper = (0, 1) if mark.kind == "band" else (None, None)
+    sample = Mark(mark.kind, x, 0.5, lower, upper, mark.series)
     shape = _mark(sample, Axis(0, 1, 1, 23), Axis(0, 1, 11, 1))
     return f'<svg viewBox="0 0 24 12" aria-hidden="true">{shape}</svg>'
 

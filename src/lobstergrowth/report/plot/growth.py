@@ -151,10 +151,10 @@ def _molt_records(
     A tag gives only the time at liberty. Its increment is shown if that is under one period.
     """
     if "premolt_size" in frame:
-        size, days = frame["premolt_size"], frame.get("days", np.nan)
+        before = frame["premolt_size"]
         return (
-            [Mark("cloud", size, days, series=None)],
-            [Mark("cloud", size, frame["increment"], series=None, label="molts")],
+            [Mark("cloud", before, frame.get("days"), series=None)],
+            [Mark("cloud", before, frame["increment"], series=None, label="molts")],
         )
     if "release_size" not in frame:
         return [], []

@@ -52,7 +52,7 @@ def cloud_chart(fit: Fit, parameters: Sequence[str] | None = None) -> Chart:
     replicates = fit._require_replicates().iloc[:MOST_IN_CLOUD]
     known = [parameter.name for parameter in fit.model._parameters()]
     if parameters is None:
-        free = {name for (_, name), n in zip(replicates, fit._notes, strict=True) if n != "fixed"}
+        free = {known[i % len(known)] for i, note in enumerate(fit._notes) if note != "fixed"}
         parameters = sorted(known, key=lambda name: name not in free)[:2]
     pair = [one_of("Each parameter", name, known) for name in names("parameters", parameters)]
     if len(pair) != 2:
@@ -70,8 +70,8 @@ def cloud_chart(fit: Fit, parameters: Sequence[str] | None = None) -> Chart:
 def running_table(fit: Fit) -> pd.DataFrame:
     """The running `mean` and `sd` at some fifty counts of replicates, spaced by equal ratios."""
     so_far = fit.running()
-    counts = np.geomspace(min(10, len(so_far)), len(so_far), RUNNING_POINTS)
-    counts = np.unique(counts.round().astype(int))
+    spaced = np.geomspace(min(10, len(so_far)), len(so_far), RUNNING_POINTS)
+    counts = np.unique(spaced.round().astype(int))
     rows = fit.params.index.repeat(len(counts)).to_frame(index=False)
     columns = {name: so_far[name].to_numpy()[counts - 1].T.ravel() for name in ("mean", "sd")}
     return rows.assign(replicates=np.tile(counts, len(fit.params)), **columns)
