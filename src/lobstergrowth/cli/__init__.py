@@ -1,5 +1,6 @@
 """The command line: a thin shell over the verbs, which ends in a message and never a traceback."""
 
+import gc
 import io
 import os
 import sys
@@ -41,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             stream.flush()
         except OSError:  # or Python would try again as it exits, and complain
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    gc.freeze()  # or Python would search every object for cycles as it exits, which is slow
     sys.exit(status)
 
 

@@ -215,4 +215,4 @@ class Model:
         if table is None or self.name not in set(table["model"]):
             return None
         table = table[table["model"] == self.name].drop(columns="model")
-        return replicates.sweep_chart(table.set_index(["group", "penalty"]), self.fit)
+        return replicates.sweep_chart(table.set_index(["group", "penalty"]))

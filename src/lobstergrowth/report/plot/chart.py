@@ -119,13 +119,15 @@ def draw(chart: Chart) -> "Figure":
     for ax in axes:
         handles |= {label: h for h, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     if handles:
-        columns = 2 * min(chart.columns, len(axes))
+        columns = max(1, int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, handles)))))
         where = "outside upper center"
         figure.legend(handles.values(), handles, loc=where, ncols=columns, frameon=False)  # type: ignore
     return figure
 
 
 def _draw_panel(ax: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import LogLocator
+
     for mark in panel.marks:
         x, y, lower, upper = mark.arrays
         ink, label = mark.colour, plain(mark.label)
@@ -135,7 +137,8 @@ def _draw_panel(ax: "Axes", panel: Panel) -> None:
             ax.fill_between(x, lower, upper, color=ink, alpha=0.18, lw=0, label=label)
         elif mark.kind == "cloud":
             alpha = 0.3 if len(x) > 300 else 0.6
-            ax.scatter(x, y, s=7, color=ink, alpha=alpha, lw=0, label=label, rasterized=True)
+            ax.scatter(x, y, s=7, color=ink, alpha=alpha, lw=0, rasterized=True)
+            ax.plot([], [], ".", color=ink, label=label)  # a key that is dark enough to see
         else:
             ax.vlines(x, lower, upper, color=ink, lw=1.2)
             ax.plot(x, y, marker(mark.series or 0), ms=4.5, color=ink, label=label)
@@ -143,8 +146,9 @@ def _draw_panel(ax: "Axes", panel: Panel) -> None:
     ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     for axis in [ax.xaxis] * panel.log_x + [ax.yaxis] * panel.log_y:
         low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("{x:g}" if high < 5 * low else "")
+        axis.set_minor_formatter("{x:g}" if high < 2.5 * low else "")
     if panel.categories:
         ax.set_xticks(range(len(panel.categories)), [plain(name) for name in panel.categories])
         ax.set_xlim(-0.5, len(panel.categories) - 0.5)

@@ -9,6 +9,8 @@ import pandas as pd
 from lobstergrowth.errors import DataError
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Model
+from lobstergrowth.models.likelihood import MoltLikelihood
 from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw
 from lobstergrowth.settings import names, one_of
 
@@ -43,8 +45,8 @@ def penalty_sweep(sweep: pd.DataFrame) -> "Figure":
     return draw(sweep_chart(sweep))
 
 
-def axis_label(fit: Fit, name: str) -> str:
-    unit = next(p.unit for p in fit.model._parameters() if p.name == name)
+def axis_label(model: Model, name: str) -> str:
+    unit = next((p.unit for p in model._parameters() if p.name == name), "")
     return f"{name} ({unit})" if unit else name
 
 
@@ -63,7 +65,7 @@ def cloud_chart(fit: Fit, parameters: Sequence[str] | None = None) -> Chart:
         x, y = ((group, name) for name in pair)
         clouds.append(Mark("cloud", replicates[x], replicates[y], series=series))
         estimates.append(Mark("dots", [fit.params[x]], fit.params[y], series=series, label=group))
-    x_label, y_label = (axis_label(fit, name) for name in pair)
+    x_label, y_label = (axis_label(fit.model, name) for name in pair)
     return Chart([Panel(fit.model.title, x_label, y_label, clouds + estimates)])
 
 
@@ -96,7 +98,7 @@ def running_panels(table: pd.DataFrame, title: str) -> list[Panel]:
     return panels
 
 
-def sweep_chart(sweep: pd.DataFrame, fit: Fit | None = None) -> Chart:
+def sweep_chart(sweep: pd.DataFrame) -> Chart:
     panels = []
     for name in sweep.columns.drop(["loglik", "penalised", "failure"], errors="ignore"):
         marks = []
@@ -104,7 +106,7 @@ def sweep_chart(sweep: pd.DataFrame, fit: Fit | None = None) -> Chart:
             x = values.index.get_level_values("penalty").to_numpy(float)
             marks.append(Mark("line", x, values, series=series))
             marks.append(Mark("dots", x, values, series=series, label=str(group)))
-        label = name if fit is None else axis_label(fit, name)
+        label = axis_label(MoltLikelihood(), name)
         log_x = bool(sweep.index.get_level_values("penalty").min() > 0)
         panels.append(Panel(name, "Penalty", label, marks, log_x=log_x))
     return Chart(panels, 3)
