@@ -1,6 +1,7 @@
 """The renewal model through the public verbs, against truths simulated in plain NumPy."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,13 @@ def project(fit, **options):
     return lg.transition_matrices(fit, edges=EDGES, rng=1, **options)
 
 
+@cache
+def true_matrix(days):
+    return TRUTH.matrix(np.random.default_rng(0), EDGES, days, 20_000)
+
+
 def distance(matrices, days):
-    true = TRUTH.matrix(np.random.default_rng(0), EDGES, days, 20_000)
+    true = true_matrix(days)
     return np.abs(matrices.mean["all", "summer"].to_numpy()[:-1] - true).sum(axis=1).mean() / 2
 
 

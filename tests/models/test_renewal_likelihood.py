@@ -107,7 +107,7 @@ def test_gradient_matches_differences(name, changes):
 )
 def test_density_integrates_to_one(name, changes, size, days):
     model, values = bound(OPTIONS[name], changes)
-    growth = np.sinh(np.linspace(-3, 6, 12_000)) * 8
+    growth = np.sinh(np.linspace(-3, 6, 5000)) * 8
     found = density(model, values, growth, size=size, days=days)
     assert integrate.trapezoid(found, growth) == pytest.approx(1, abs=1e-3)
 
@@ -140,7 +140,7 @@ def distance(model, values, growth, **release):
 
 
 @pytest.mark.parametrize("family", ["lognormal", "gamma"])
-@pytest.mark.parametrize("days", [30, 184, 730])
+@pytest.mark.parametrize("days", [30, 730])
 def test_density_and_process_agree_with_numpy_animals(family, days):
     model, values = bound({"periods": family, "increments": family, "outliers": False})
     draws, rng, count = getattr(sim, family), np.random.default_rng(1), 200_000

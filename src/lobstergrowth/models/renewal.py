@@ -135,7 +135,7 @@ class MoltRenewal(RenewalSettings, MoltModel):
     def _likelihood(self, frame: pd.DataFrame) -> Renewal:
         return self._kernel(_by_time(frame), tank_records(self, frame))
 
-    def _starts(self, frame: pd.DataFrame) -> list[Array]:
+    def _starts(self, frame: pd.DataFrame) -> list[list[float]]:
         some = _by_time(frame)[:: -(-len(frame) // START_RECORDS)]
         return starts(self, frame, self._likelihood(some))
 
@@ -172,7 +172,7 @@ class MoltRenewal(RenewalSettings, MoltModel):
         named, tank = self._named(values), tank_records(self, frame)
         molts, kernel = self._molt_counts(values, frame, True), self._likelihood(frame)
         log_sd = None if "intermolt:mean" in self.fixed else sd[0] / values[0]
-        yield "identified", *doubts.identification(named, log_sd, molts, tank)
+        yield "identified", *doubts.identification(self, named, log_sd, molts, tank)
         losses = kernel.per_record(values)[0, : len(frame)]
         yield from doubts.record_checks(named, molts, losses, tank, self._sizes[1])
         yield "approximation", *doubts.approximation(self._gap_to_process(values, frame))

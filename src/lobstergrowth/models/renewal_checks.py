@@ -36,7 +36,7 @@ BOUND_ADVICE = {
 
 
 def identification(
-    named: dict[str, float], log_sd: float | None, molts: Array, tank: Tank
+    model: RenewalSettings, named: dict[str, float], log_sd: float | None, molts: Array, tank: Tank
 ) -> tuple[bool, str]:
     """Whether the records tell a few large molts from many small ones. `log_sd` is the standard
     error of the log of the mean period, and None if that period was fixed."""
@@ -56,10 +56,13 @@ def identification(
         cause = f"its 95% interval spans a factor of {np.exp(min(3.92 * log_sd, 20)):.3g}"
     else:
         return True, "The intermolt period is identified."
+    error_known = "error_sd" in {**model.fixed, **model._known()}
+    advice = "Add tank molts" + (
+        "" if error_known else ", or give measurement_error if it is known"
+    )
     return False, (
         f"The intermolt period is not identified: {cause}. Total growth may still be right, but "
-        "do not rely on the period, the increment or the chance of molting. Give "
-        "measurement_error if it is known, or add tank molts."
+        f"do not rely on the period, the increment or the chance of molting. {advice}."
     )
 
 

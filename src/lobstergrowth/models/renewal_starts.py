@@ -13,7 +13,9 @@ from lobstergrowth.models.renewal_settings import RenewalSettings
 Guess = dict[str, float]
 
 
-def starts(model: RenewalSettings, frame: pd.DataFrame, likelihood: Likelihood) -> list[Array]:
+def starts(
+    model: RenewalSettings, frame: pd.DataFrame, likelihood: Likelihood
+) -> list[list[float]]:
     """Two sets from a coarse search: the best with regular periods, and with variable ones."""
     growth, days = increments(frame), frame["days"].to_numpy(float)
     if not days.any():
@@ -62,4 +64,4 @@ def starts(model: RenewalSettings, frame: pd.DataFrame, likelihood: Likelihood) 
     if model.bend is True:
         for start, size in zip(found, frame["release_size"].quantile([0.3, 0.7]), strict=True):
             start["bend_size"] = size
-    return [values(start) for start in found]
+    return [values(start).tolist() for start in found]
