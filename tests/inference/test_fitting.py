@@ -52,3 +52,34 @@ def test_a_group_s_name_stays_text_in_a_notebook():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(lg.DataError, match=message):
         call(simulated_tags(1))
+
+
+def test_single_precision_codes_can_be_groups():
+    frame = simulated_frame(1)
+    frame["area"] = np.where(frame.sex == "male", 918, 2.5).astype("float32")
+    assert lg.fit(lg.Fabens(), as_tags(frame), by="area").groups == ["2.5", "918"]
+
+
+def test_a_season_column_that_the_calendar_contradicts_is_a_warning():
+    frame = lg.example_tags().frame[::4]
+    southern = {"summer": [11, 12, 1, 2, 3, 4], "winter": [5, 6, 7, 8, 9, 10]}
+    season = np.where(frame.release_month.isin(southern["summer"]), "Summer", "Winter")
+    tags = lg.read_tags(frame.assign(season=season))
+    with pytest.warns(lg.GrowthWarning, match=f"'season' in {len(tags):,} of the records"):
+        lg.fit(lg.GeneralizedRegression(), tags)
+    with pytest.warns(lg.GrowthWarning, match="differ from the column 'season'"):
+        lg.permutation_tests(tags, "season", n=10)
+    for model in (
+        lg.GeneralizedRegression(seasons=southern),
+        lg.GeneralizedRegression(factors=["sex"]),
+    ):
+        assert lg.fit(model, tags).checks.ok
+
+
+def test_groups_changed_after_a_fit_do_not_take_each_others_parameters():
+    tags = as_tags(simulated_frame(1))
+    fit = lg.fit(lg.Fabens(), tags, by="sex")
+    tags.frame["sex"] = tags.frame["sex"].map({"male": "1", "female": "2"})
+    for verb in (lg.transition_matrices, lg.bootstrap):
+        with pytest.raises(lg.DataError, match="changed after this fit"):
+            verb(fit)

@@ -29,9 +29,9 @@ def labels(column: pd.Series) -> pd.Series:
 
 def levels_of(column: pd.Series) -> list[str]:
     """The levels in sorted order: by value if they are numbers, and otherwise by name."""
-    values = column.dropna().unique()
+    values = column.dropna().drop_duplicates().astype(object)  # the same objects as in `labels`
     in_order = sorted(values) if pd.api.types.is_numeric_dtype(column) else sorted(values, key=str)
-    return list(dict.fromkeys(label(value) for value in pd.Series(in_order, dtype=object)))
+    return list(dict.fromkeys(label(value) for value in in_order))
 
 
 def split(frame: pd.DataFrame, by: Iterable[str]) -> dict[str, pd.DataFrame]:

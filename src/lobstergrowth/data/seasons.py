@@ -60,6 +60,19 @@ def with_season(frame: pd.DataFrame, seasons: Mapping[str, tuple[int, ...]]) -> 
     return frame.assign(season=frame["release_month"].map(season_of))
 
 
+def replaced_seasons(given: pd.DataFrame, derived: pd.DataFrame) -> str:
+    """A warning if `with_season` contradicted the records' own column, and otherwise nothing."""
+    if "season" not in given:
+        return ""
+    own, used = (frame["season"].dropna().astype(str).str.lower() for frame in (given, derived))
+    count = int((own != used.reindex(own.index)).sum())
+    message = (
+        f"Seasons were taken from the month of release, and differ from the column 'season' in "
+        f"{count:,} of the records. Set `seasons` to match it, or rename it to use it as a factor."
+    )
+    return message if count else ""
+
+
 def release_day(frame: pd.DataFrame) -> NDArray[np.float64]:
     """Days from 1 January to each release: NaN if unknown, and mid-month if only that is known."""
     day = np.full(len(frame), np.nan)

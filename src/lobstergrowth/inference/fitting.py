@@ -7,6 +7,7 @@ import pandas as pd
 
 from lobstergrowth.data.factors import require_columns, split
 from lobstergrowth.data.records import Records, Tags
+from lobstergrowth.data.seasons import replaced_seasons
 from lobstergrowth.display import Check, Checks, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.result import Fit, parameter_index
@@ -51,6 +52,8 @@ def fit_quietly(model: Model, data: Records, by: str | Sequence[str] | None = No
     frame = model._prepare(data.frame)
     require_columns(frame, by, "to group by")
     model = model._bind(frame.dropna(subset=list(by)), by)
+    uses_season = "season" in (*by, *getattr(model, "_levels", ()))
+    replaced = replaced_seasons(data.frame, frame) if uses_season else ""
     reasons = left_out(frame, missing_values(frame, by) | model._unusable(frame))
     frame = frame.drop(reasons.index)
     if frame.empty:
@@ -62,6 +65,7 @@ def fit_quietly(model: Model, data: Records, by: str | Sequence[str] | None = No
     batches = in_batches(model, groups)
     estimates = [_estimate(model, batch) for batch in batches]
     checks = [check for estimate in estimates for check in estimate.checks]
+    checks += [Check("seasons", False, replaced)] if replaced else []
     index = parameter_index(model, groups)
     by_group = pd.Index(list(groups), name="group")
     return Fit(

@@ -10,7 +10,8 @@ import pandas as pd
 from lobstergrowth._core.permute import Shuffler
 from lobstergrowth.data.factors import labels, require_columns
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, with_season
+from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, replaced_seasons, with_season
+from lobstergrowth.display import warn
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import increments
 from lobstergrowth.models.florida import has_molted
@@ -69,6 +70,8 @@ def permutation_tests(
         [f for f in USUAL_FACTORS if f in frame] if factors is None else names("factors", factors)
     )
     require_columns(frame, chosen, "to test")
+    if "season" in chosen and (replaced := replaced_seasons(tags.frame, frame)):
+        warn(replaced)
     molted = has_molted(frame, number("threshold", threshold, above=0))
     everyone = pd.DataFrame({"molted": molted.astype(float), "days": frame["days"]})
     molters = pd.DataFrame({"increment": increments(frame)}, frame.index)[molted]

@@ -133,6 +133,8 @@ class Fit(Displayed):
 
     def join(self, other: "Fit") -> "Fit":
         """This fit with the replicates of `other` too: same `rng`, another `first`."""
+        if not isinstance(other, Fit):
+            raise DataError(f"Expected the result of `bootstrap`, not {type(other).__name__}.")
         mine, theirs = self._require_replicates(), other._require_replicates()
         same = self.model == other.model and self.params.index.equals(other.params.index)
         if not same or self._resampling != other._resampling:
@@ -180,7 +182,11 @@ class Fit(Displayed):
         """The records that each group's fit used."""
         if self.data is None:
             raise FitError(f"This needs records, and those of {self.source} are not public.")
-        return split(self.model._prepare(self.data.frame).drop(self.excluded["row"]), self.by)
+        frame = self.model._prepare(self.data.frame).drop(self.excluded["row"], errors="ignore")
+        frames = split(frame, self.by) if set(self.by) <= set(frame) else {}
+        if list(frames) != self.groups:
+            raise DataError("The records' groups were changed after this fit was made. Fit again.")
+        return frames
 
     def _blocks(self) -> Iterable[Block]:
         by = f", by {' and '.join(self.by)}" if self.by else ""
