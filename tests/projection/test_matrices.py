@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +168,51 @@ def test_bins_outside_the_data_are_a_warning_and_default_ones_follow_it():
 def test_bad_options_are_named(options, message):
     with pytest.raises(lg.DataError, match=message):
         lg.transition_matrices(published("generalized"), **options)
+
+
+def test_failures_in_one_group_cost_the_others_no_replicates():
+    fit = lg.bootstrap(lg.fit(lg.Fabens(), simulated_tags(1), by="sex"), 40, rng=1)
+    replicates = fit.replicates.copy()
+    replicates.iloc[3:, :3] = np.nan
+    draws, _ = draw_parameters(replace(fit, replicates=replicates), 40, np.random.default_rng(1))
+    assert set(draws[:, 0, 0]) == set(replicates.iloc[:3, 0])
+    assert set(draws[:, 1, 0]) == set(replicates.iloc[:, 3])
+
+
+def test_projecting_one_seasons_group_through_the_year_is_a_warning():
+    fit = lg.fit(lg.GeneralizedRegression(), lg.example_tags(), by="season")
+    with pytest.warns(lg.GrowthWarning, match="projected through every season"):
+        lg.transition_matrices(fit, edges=[60, 70, 80], simulations=1, animals=10)
+
+
+def test_a_release_is_dated_as_given_or_refused():
+    fit = lg.published.zhang_yao_2018("generalized")
+    releases = pd.DataFrame(
+        {"release_size": [70] * 200, "days": 60, "sex": "male", "zone": "upper"}
+    )
+
+    def grown(**when):
+        return lg.simulate_tags(fit, releases.assign(**when), rng=1).frame["recapture_size"]
+
+    assert grown(release_month="6").equals(grown(release_month=6))
+    assert grown(release_date="2024-06-01").equals(grown(release_date=pd.Timestamp(2024, 6, 1, 9)))
+    for when in (
+        {"release_month": "June"},
+        {"release_month": 13},
+        {"release_month": 6, "release_date": "soon"},
+        {"release_date": 2024.5},
+        {"release_time": "noon"},
+    ):
+        with pytest.raises(lg.DataError, match="Release 0 needs a"):
+            grown(**when)
+
+
+def test_a_covariate_set_outside_the_data_is_a_warning():
+    frame = lg.example_tags().frame[::20]
+    tags = lg.read_tags(frame.assign(depth=np.resize([2.0, 5.0, 9.0], len(frame))))
+    fit = lg.fit(lg.MoltRenewal(covariates=["depth"]), tags)
+    options = {"edges": [60, 70], "uncertainty": False, "simulations": 1, "animals": 10}
+    with pytest.warns(lg.GrowthWarning, match="depth = 12 lies outside the values studied, 2 to 9"):
+        lg.transition_matrices(fit, at={"depth": 12}, **options)
+    inside = lg.transition_matrices(fit, at={"depth": 9}, **options)
+    assert "covariates" not in [check.name for check in inside.checks]

@@ -13,12 +13,13 @@ def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Arr
     They are bootstrap replicates, else draws from the covariance, else copies of the estimate.
     """
     shape = (count, *fit._values().shape)
-    if fit.replicates is not None and len(complete := fit.replicates.dropna().to_numpy()) > 1:
-        chosen = rng.choice(len(complete), count, replace=count > len(complete))
-        message = (
-            f"Each run took its parameters from one of {len(complete):,} bootstrap replicates."
-        )
-        return complete[chosen].reshape(shape), Check("uncertainty", True, message)
+    if fit.replicates is not None:
+        replicates = fit.replicates.to_numpy().reshape(-1, *shape[1:])
+        fitted = np.isfinite(replicates).all(axis=2)
+        if (fewest := fitted.sum(axis=0).min()) > 1:
+            message = f"Each run took its parameters from one of {fewest:,} bootstrap replicates."
+            draws = _from_replicates(replicates, fitted, count, rng)
+            return draws, Check("uncertainty", True, message)
     if np.isfinite(fit._covariance).all() and fit._covariance.any():
         message = "Each run drew its parameters from the fit's covariance."
         draws = _from_covariance(fit, count, rng).reshape(shape)
@@ -29,6 +30,22 @@ def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Arr
     )
     message += "" if fit.data is None else " Run `bootstrap` on the fit first."
     return np.tile(fit._values(), (count, 1, 1)), Check("uncertainty", False, message)
+
+
+def _from_replicates(
+    replicates: Array, fitted: np.ndarray, count: int, rng: np.random.Generator
+) -> Array:
+    """A group that failed in a replicate takes another, so that it costs the other groups none.
+
+    Groups that share parameters fail together, and so always keep to one replicate.
+    """
+    usable = np.flatnonzero(fitted.any(axis=1))
+    chosen = usable[rng.choice(len(usable), count, replace=count > len(usable))]
+    draws = replicates[chosen]
+    for group, failed in enumerate(~fitted[chosen].T):
+        others = rng.choice(np.flatnonzero(fitted[:, group]), failed.sum())
+        draws[failed, group] = replicates[others, group]
+    return draws
 
 
 def _from_covariance(fit: Fit, count: int, rng: np.random.Generator) -> Array:

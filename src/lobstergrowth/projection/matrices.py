@@ -102,6 +102,13 @@ def project(
     thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
 
     checks = [*fit.checks.failed, origin, *_size_checks(fit, kinds, edges)]
+    checks += _covariate_checks(fit, at or {})
+    if "season" in fit.by:
+        message = (
+            "Each group is of one season of release, but is projected through every season. Use "
+            "only its own season's matrix, and not `annual`; or fit a model with seasonal terms."
+        )
+        checks.append(Check("seasons", False, message))
     if isinstance(model, Curve):
         checks.append(Check("spread", True, model._spread_note()))
         projections = {
@@ -213,6 +220,19 @@ def _size_checks(fit: Fit, kinds: list[Scenario], edges: Array) -> Iterable[Chec
                 f"{high:.4g} mm, so their rows are extrapolated."
             )
         yield Check("sizes", not outside, message, kind.name)
+
+
+def _covariate_checks(fit: Fit, at: Mapping[str, object]) -> Iterable[Check]:
+    for name, value in at.items():
+        if fit.data is not None and fit.data.frame[name].dtype.kind in "iuf":
+            low, high = fit.data.frame[name].agg(["min", "max"])
+            wanted = pd.to_numeric(pd.Series([value]), errors="coerce").iloc[0]
+            if wanted < low or wanted > high:
+                message = (
+                    f"{name} = {wanted:g} lies outside the values studied, {low:g} to {high:g}, so "
+                    "these matrices are extrapolated."
+                )
+                yield Check("covariates", False, message)
 
 
 def _filled_rows(

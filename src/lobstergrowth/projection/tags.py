@@ -102,6 +102,8 @@ def _checked_releases(releases: object) -> pd.DataFrame:
         frame = releases.reset_index(drop=True).rename_axis("row")
     else:
         raise DataError("Give `releases`: Tags, or a DataFrame with release_size and days.")
+    if len(repeated := frame.columns[frame.columns.duplicated()]):
+        raise DataError(f"The releases have two columns named {repeated[0]!r}. Drop one.")
     require_columns(frame, ["release_size", "days"], "in the releases")
     numbers = frame[["release_size", "days"]].apply(pd.to_numeric, errors="coerce").astype(float)
     size, days = numbers["release_size"], numbers["days"]
@@ -110,9 +112,30 @@ def _checked_releases(releases: object) -> pd.DataFrame:
         place = f"Release {frame.index[wrong][0]} does not" if len(frame) else "There is none"
         raise DataError(f"Each release needs a size above 0 and days from 0 to 200 years. {place}.")
     frame = frame.assign(release_size=size, days=days)
-    if "release_date" in frame and "release_month" not in frame:
-        dates = pd.to_datetime(frame["release_date"], errors="coerce", format="ISO8601")
-        if (unread := dates.isna() & frame["release_date"].notna()).any():
-            raise DataError(f"Release {frame.index[unread][0]} needs a date such as 2024-05-31.")
-        frame = frame.assign(release_date=dates, release_month=dates.dt.month.astype(float))
+    return frame if isinstance(releases, Tags) else _with_calendar(frame)
+
+
+def _with_calendar(frame: pd.DataFrame) -> pd.DataFrame:
+    """Dates and months as the readers give them. One left unread would mean a random day."""
+
+    def read(column: str, values: pd.Series, wanted: str) -> pd.Series:
+        if (unread := values.isna() & frame[column].notna()).any():
+            raise DataError(f"Release {frame.index[unread][0]} needs {wanted}.")
+        return values
+
+    if "release_time" in frame:
+        times = pd.to_numeric(frame["release_time"], errors="coerce").astype(float)
+        times = read("release_time", times.where(np.isfinite(times)), "a time such as 2024.41")
+        frame = frame.assign(release_time=times)
+    if "release_month" in frame:
+        months = pd.to_numeric(frame["release_month"], errors="coerce").astype(float)
+        months = months.where(months.isin(range(1, 13)))
+        frame = frame.assign(release_month=read("release_month", months, "a month from 1 to 12"))
+    if "release_date" in frame:
+        # As text, so that a number is not taken for nanoseconds; and without any time of day.
+        text = frame["release_date"].astype(str).str.replace(r"[T ]\d\d:.*", "", regex=True)
+        dates = pd.to_datetime(text, errors="coerce", format="%Y-%m-%d")
+        dates = read("release_date", dates, "a date such as 2024-05-31")
+        months = dates.dt.month.astype(float).fillna(frame.get("release_month", np.nan))
+        frame = frame.assign(release_date=dates, release_month=months)
     return frame
