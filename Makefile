@@ -37,7 +37,7 @@ $(VENV)/pyvenv.cfg:
 .PRECIOUS: $(VENV)/with-%
 $(VENV)/with-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(NEEDS) $* > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(BIN)/python -m pip install --quiet --no-compile --requirement $@.txt
 	touch $@
 
 # The build folder is kept, so that only the kernels that changed are compiled again.
