@@ -11,6 +11,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import lobstergrowth as lg
+from lobstergrowth.display import Check, Checks
 
 
 def signature(function):
@@ -38,7 +39,7 @@ def members(name, kind):
 def interface():
     from lobstergrowth.cli import program as commands
 
-    results = {}
+    results = {"Check": Check, "Checks": Checks}
     for prefix, module in [("", lg), ("plot.", lg.plot), ("published.", lg.published)]:
         for name in module.__all__:
             value = getattr(module, name)

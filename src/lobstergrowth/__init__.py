@@ -10,9 +10,9 @@ from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
-from lobstergrowth.evaluation.comparison import Comparison, compare
+from lobstergrowth.evaluation.comparison import compare
 from lobstergrowth.evaluation.regression import growth_regression
-from lobstergrowth.evaluation.residuals import Residuals, residuals
+from lobstergrowth.evaluation.residuals import residuals
 from lobstergrowth.evaluation.scores import log_score
 from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_tests
 from lobstergrowth.evaluation.stepwise import stepwise
@@ -41,7 +41,7 @@ from lobstergrowth.projection.age import age_at_size, size_at_age
 from lobstergrowth.projection.conversions import curve_parameters, growth_at_size
 from lobstergrowth.projection.counts import molt_counts
 from lobstergrowth.projection.matrices import transition_matrices
-from lobstergrowth.projection.paths import GrowthPaths, growth_paths
+from lobstergrowth.projection.paths import growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
 from lobstergrowth.report import plot
@@ -54,7 +54,6 @@ from lobstergrowth.work import show_config
 __version__ = "0.1.0"
 
 __all__ = [
-    "Comparison",
     "DataError",
     "DoubleRegression",
     "Fabens",
@@ -63,7 +62,6 @@ __all__ = [
     "Francis",
     "GammaProcess",
     "GeneralizedRegression",
-    "GrowthPaths",
     "GrowthWarning",
     "InverseGaussianProcess",
     "Matrices",
@@ -71,7 +69,6 @@ __all__ = [
     "MoltRenewal",
     "Molts",
     "RandomCoefficients",
-    "Residuals",
     "Schnute",
     "Study",
     "Tags",

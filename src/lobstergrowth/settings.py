@@ -44,6 +44,13 @@ def whole(name: str, value: object, lowest: int, highest: int) -> int:
     return int(result)
 
 
+def checked_level(level: float) -> float:
+    """The level of an interval or a test."""
+    if not (isinstance(level, Real) and 0 < level <= 1 - 1e-12):
+        raise DataError(f"level must lie between 0 and 1, such as 0.95, and not {level!r}.")
+    return float(level)
+
+
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:

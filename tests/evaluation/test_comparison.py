@@ -83,7 +83,7 @@ def test_a_published_fit_is_scored_as_it_stands(tags):
 def test_a_model_that_fails_is_reported_and_the_others_finish(tags):
     with pytest.warns(lg.GrowthWarning, match="Not ranked"):
         result = lg.compare([lg.GeneralizedRegression(), lg.Fabens(), lg.Francis()], tags, folds=2)
-    assert "over 120 days" in result.failed["Generalized regression"]
+    assert "over 120 days" in result.failures["Generalized regression"]
     assert len(result.table) == 2
     with pytest.raises(lg.FitError, match="No model could"):
         lg.compare([lg.GeneralizedRegression()], tags)

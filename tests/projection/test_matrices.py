@@ -87,7 +87,7 @@ def test_a_year_is_the_product_of_its_seasons_within_each_run(quarterly):
     assert quarterly.annual().draws["male", "annual"] == pytest.approx(
         spring @ summer @ fall @ winter
     )
-    from_fall = quarterly.annual("fall").mean["male", "annual"].to_numpy()
+    from_fall = quarterly.annual(first="fall").mean["male", "annual"].to_numpy()
     assert from_fall == pytest.approx((fall @ winter @ spring @ summer).mean(axis=0))
 
 

@@ -36,7 +36,7 @@ def test_residuals_are_drawn_against_size_prediction_time_and_group(found):
     axes = drawn(lg.plot.residuals(found, kind="raw"))
     assert [ax.get_xlabel().split()[0] for ax in axes] == ["Size", "Predicted", "Time", "group"]
     points = max((part.get_offsets() for part in axes[0].collections), key=len)
-    np.testing.assert_allclose(points.T, [found.records["release_size"], found.frame["raw"]])
+    np.testing.assert_allclose(points.T, [found.data["release_size"], found.frame["raw"]])
 
 
 def test_a_factor_gets_boxes_and_its_text_stays_text(found):
@@ -57,7 +57,7 @@ def test_the_normal_plot_has_each_groups_sorted_residuals(found):
 
 def test_transition_bars_are_the_observed_shares(found):
     first, _ = drawn(lg.plot.observed_transitions(found, edges=[50, 100], group="male"))
-    small = found.records.query("sex == 'male' and release_size < 100")
+    small = found.data.query("sex == 'male' and release_size < 100")
     passed = (small["recapture_size"] >= 100).mean()
     assert first.patches[-1].get_height() == pytest.approx(passed)
     assert f"n = {len(small)}" in first.get_title()

@@ -207,7 +207,9 @@ def export(saved: str, out: str, form: str, first: str | None, **given: Any) -> 
     elif given["classes"] or given["groups"]:
         raise DataError("--classes and --groups are for the GMACS formats.")
     else:
-        write_csv(matrices.annual(first) if given["annual"] or first else matrices, out, form=form)
+        if given["annual"] or first:
+            matrices = matrices.annual(first=first)
+        write_csv(matrices, out, form=form)
     for check in matrices.checks.failed:
         say(f"Warning: {check}", err=True)
     say(f"Wrote {out}, from {matrices.provenance['title']} on {matrices.provenance['source']}.")

@@ -24,7 +24,7 @@ from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
-from lobstergrowth.settings import names, number, whole
+from lobstergrowth.settings import checked_level, names, number, whole
 from lobstergrowth.work import Seed, generator, new_key, progress, thread_count
 
 Candidates = Iterable[Model | Fit] | Mapping[str, Model | Fit]
@@ -51,7 +51,7 @@ class Comparison(Displayed):
         Each record's held-out score under each model.
     folds : Series
         Each record's fold, from 0.
-    failed : dict
+    failures : dict
         Why each model that is not in the table could not be fitted or scored.
     excluded : DataFrame
         The `row` and `reason` of each record that some model could not score. It counts for none.
@@ -64,7 +64,7 @@ class Comparison(Displayed):
     conclusion: str
     scores: pd.DataFrame
     folds: pd.Series
-    failed: Mapping[str, str]
+    failures: Mapping[str, str]
     excluded: pd.DataFrame
     checks: Checks
     level: float
@@ -119,17 +119,17 @@ def compare(
     Returns
     -------
     Comparison
-        A model that cannot be fitted is listed in `failed`, and the others are still ranked.
+        A model that cannot be fitted is listed in `failures`, and the others are still ranked.
     """
     candidates, by = named(models), names("by", by)
     tags = require_tags(_shared_tags(candidates.values()) if tags is None else tags)
     width, threads = number("width", width, 1e-6, 1e6), thread_count(threads)
-    level = number("level", level, highest=1 - 1e-12, above=0)
+    level = checked_level(level)
     animals, random = animal_numbers(tags.frame), generator(rng)
     fold, key = _deal(animals, folds, random), new_key(random)
 
     runs: dict[str, _Run] = {}
-    failed: dict[str, str] = {}
+    failures: dict[str, str] = {}
     with progress("Cross-validation", len(candidates) * fold.nunique()) as show:
         for place, (name, candidate) in enumerate(candidates.items()):
             run = _Run(candidate, by, width, threads)
@@ -138,9 +138,9 @@ def compare(
                     show(place * fold.nunique() + done)
                 runs[name] = run
             except (DataError, FitError) as error:
-                failed[name] = str(error)
+                failures[name] = str(error)
     if not runs:
-        causes = " ".join(f"{name}: {cause}" for name, cause in failed.items())
+        causes = " ".join(f"{name}: {cause}" for name, cause in failures.items())
         raise FitError(f"No model could be cross-validated. {causes}")
 
     scores = pd.DataFrame({name: pd.concat(run.scores) for name, run in runs.items()})
@@ -151,14 +151,14 @@ def compare(
     if (count := animals[common.index].nunique()) < 2:
         raise FitError(f"The models can score too few records alike ({count_reasons(reasons)}).")
     table = _ranked(common, animals[common.index], level)
-    checks = Checks(tuple(_checks(runs, failed, reasons, len(tags), count)))
+    checks = Checks(tuple(_checks(runs, failures, reasons, len(tags), count)))
     warn_failed(checks)
     return Comparison(
         table=table,
         conclusion=_conclusion(table),
         scores=scores[table.index],
         folds=fold,
-        failed=failed,
+        failures=failures,
         excluded=reason_table(reasons),
         checks=checks,
         level=level,
@@ -284,9 +284,9 @@ def _conclusion(table: pd.DataFrame) -> str:
 
 
 def _checks(
-    runs: Mapping[str, _Run], failed: Mapping[str, str], reasons: pd.Series, records: int, n: int
+    runs: Mapping[str, _Run], failures: Mapping[str, str], reasons: pd.Series, records: int, n: int
 ) -> Iterable[Check]:
-    for name, cause in failed.items():
+    for name, cause in failures.items():
         yield Check("fitted", False, f"Not ranked. {cause}", name)
     for name, run in runs.items():
         message = "The fit passed its checks in every fold."

@@ -16,7 +16,7 @@ from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, increments, left_out
 from lobstergrowth.models.terms import find_levels, missing_values
-from lobstergrowth.settings import MAX_GROUPS, YEAR, names, number, one_of, within_limit
+from lobstergrowth.settings import MAX_GROUPS, YEAR, checked_level, names, one_of, within_limit
 
 Term = tuple[str, ...]
 
@@ -103,7 +103,7 @@ def growth_regression(
     if not model or not all(model):
         raise DataError("terms must name at least one column, as in ['release_size', 'density'].")
     by, factors = names("by", by), names("factors", factors)
-    level = number("level", level, highest=1 - 1e-12, above=0)
+    level = checked_level(level)
     used = list(dict.fromkeys(column for term in model for column in term))
     frame, response = _rows(data, response, [*used, *by], [*factors, *by])
     require_columns(frame, [*used, *by, *factors], "to regress on")

@@ -41,15 +41,15 @@ class Residuals(Displayed):
         By source row: the `group`, the `observed` and `predicted` increments and the prediction's
         `sd`, in mm; and the `raw`, `standardised` and `quantile` residuals. For tank molts the
         increment is predicted given the period, which has its own residual, `period_quantile`.
-    records : DataFrame
-        The same rows of the data, with their covariates.
+    data : DataFrame
+        The same rows of the records, with their covariates.
     excluded : DataFrame
         The `row` and `reason` of each record that the fit cannot predict.
     fit : Fit
     """
 
     frame: pd.DataFrame
-    records: pd.DataFrame
+    data: pd.DataFrame
     excluded: pd.DataFrame
     fit: Fit
     _predict: Predictor | None  # None for tank molts
@@ -70,8 +70,8 @@ class Residuals(Displayed):
         """
         if self._predict is None:
             raise DataError("Transitions are of tag records. Give `residuals` some tags.")
-        sizes = self.records[["release_size", "recapture_size"]].to_numpy(float).ravel()
-        lower, step = size_edges(edges, sizes), rounding(increments(self.records))
+        sizes = self.data[["release_size", "recapture_size"]].to_numpy(float).ravel()
+        lower, step = size_edges(edges, sizes), rounding(increments(self.data))
         predict, values = deepcopy(self._predict), self.fit._values()  # so that a call repeats
         tables = {
             self.fit.groups[group]: count_transitions(predict, values[group], part, lower, step)
@@ -141,7 +141,7 @@ def residuals(
         warn(f"{len(reasons):,} records have no residual ({count_reasons(reasons)}).")
     return Residuals(
         frame=pd.concat(tables).sort_index(),
-        records=pd.concat(parts.values()).sort_index(),
+        data=pd.concat(parts.values()).sort_index(),
         excluded=reason_table(reasons),
         fit=fit,
         _predict=deepcopy(predict),
@@ -158,7 +158,7 @@ def _of_molts(fit: Fit) -> Residuals:
         tables.append(table.assign(period_quantile=_normal_score(*periods[2:])))
     return Residuals(
         frame=pd.concat(tables).sort_index(),
-        records=pd.concat(parts.values()).sort_index(),
+        data=pd.concat(parts.values()).sort_index(),
         excluded=fit.excluded.copy(),
         fit=fit,
         _predict=None,

@@ -15,7 +15,7 @@ from lobstergrowth.evaluation.selection import doubts, require_comparable
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
-from lobstergrowth.settings import number
+from lobstergrowth.settings import checked_level
 
 TOGETHER = "all"
 
@@ -81,7 +81,7 @@ def stepwise(
     -------
     Stepwise
     """
-    level = number("level", level, highest=1 - 1e-12, above=0)
+    level = checked_level(level)
     ladder = _ladder(model) if isinstance(model, Model) else named(model)
     fits, checks = {}, []
     for step, rung in ladder.items():

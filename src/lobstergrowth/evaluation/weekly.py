@@ -15,7 +15,7 @@ from lobstergrowth.evaluation.transitions import size_edges
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.models.base import Array, increments, left_out
 from lobstergrowth.models.terms import missing_values
-from lobstergrowth.settings import MAX_GROUPS, names, number, within_limit
+from lobstergrowth.settings import MAX_GROUPS, checked_level, names, within_limit
 from lobstergrowth.work import Seed, generator
 
 CANDIDATES = 41  # sizes at which a break is tried
@@ -91,7 +91,7 @@ def weekly_growth(
     WeeklyGrowth
     """
     frame, by, random = require_tags(tags).frame, names("by", by), generator(rng)
-    level = number("level", level, highest=1 - 1e-12, above=0)
+    level = checked_level(level)
     require_columns(frame, by, "to group by")
     reasons = left_out(
         frame, {"no time at liberty": frame["days"] <= 0} | missing_values(frame, by)

@@ -15,7 +15,13 @@ from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.fitting import in_batches, require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import FAILURES, Array
-from lobstergrowth.settings import MAX_REPLICATES, MAX_STORED_NUMBERS, number, whole, within_limit
+from lobstergrowth.settings import (
+    MAX_REPLICATES,
+    MAX_STORED_NUMBERS,
+    checked_level,
+    whole,
+    within_limit,
+)
 from lobstergrowth.work import Seed, new_key, progress, run_kernel, thread_count
 
 # Estimates with one row a replicate, and the status of each group in each.
@@ -202,7 +208,7 @@ def paired_differences(
             "These fits did not see the same resamples. Fit both to the same records, and give "
             "both bootstraps the same integer rng, without parametric=True."
         )
-    tail = (1 - number("level", level, highest=1, above=0)) / 2
+    tail = (1 - checked_level(level)) / 2
     if not isinstance(parameters, Mapping):
         chosen = [parameters] if isinstance(parameters, str) else parameters
         parameters = {name: name for name in chosen or first.params.index.unique("parameter")}

@@ -12,7 +12,7 @@ from lobstergrowth.data.records import Records
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Model
-from lobstergrowth.settings import number
+from lobstergrowth.settings import checked_level
 
 TOLERATED_FAILURES = 0.01
 
@@ -71,13 +71,13 @@ class Fit(Displayed):
         """The groups' names."""
         return list(self.loglik.index)
 
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's symbol, estimate, SD, CV (SD over estimate) and interval.
 
         After `bootstrap` these are the replicates' SD and percentiles. Before it they come from the
         covariance, with the interval of a positive parameter taken on the log scale.
         """
-        tail = (1 - number("level", level, highest=1 - 1e-12, above=0)) / 2
+        tail = (1 - checked_level(level)) / 2
         parameters = self.model._parameters() * len(self.groups)
         notes = np.array(self._notes)
         estimate = self.params.to_numpy()

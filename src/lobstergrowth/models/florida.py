@@ -28,10 +28,6 @@ def uncentred(coefficients: Array, centres: Array, scales: Array | float = 1.0) 
     return np.concatenate([intercept, slopes], axis=-1)
 
 
-def uncentred_covariance(covariance: Array, centres: Array, scales: Array | float = 1.0) -> Array:
-    return uncentred(uncentred(covariance, centres, scales).T, centres, scales)
-
-
 @dataclass(frozen=True, repr=False)
 class ThresholdModel(MoltModel):
     """An animal counts as having molted if it grew by `threshold` mm or more."""

@@ -13,6 +13,7 @@ from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.line import Line
+from lobstergrowth.settings import checked_level
 
 PLAUSIBLE_EXPONENTS = (1.5, 4.5)
 
@@ -75,11 +76,11 @@ class LengthWeight(Displayed):
         a, b = _coefficients(self._line(group))
         return np.power(_not_negative(weight, "weight") / a, 1 / b)
 
-    def predict(self, sizes: ArrayLike, *, group: Hashable | None = None) -> pd.DataFrame:
+    def predict(self, size: ArrayLike, *, group: Hashable | None = None) -> pd.DataFrame:
         """The mean weight at each size, with its standard error and interval."""
-        values = inputs.numbers(np.atleast_1d(sizes), "sizes")
+        values = inputs.numbers(np.atleast_1d(size), "size")
         if not inputs.positive(values).all():
-            raise DataError("`sizes` must all be above zero.")
+            raise DataError("Each `size` must be above zero.")
         return self._mean(self._line(group), np.log(values)).set_axis(pd.Index(values, name="size"))
 
     def _mean(self, line: Line, log_size: Any) -> pd.DataFrame:
@@ -140,7 +141,7 @@ def length_weight(
     >>> print(f"b = {curve.params['b']:.2f}, and 700 g is reached at {curve.size(700):.0f} mm")
     b = 2.77, and 700 g is reached at 96 mm
     """
-    intervals.require_level(level)
+    checked_level(level)
     rows = inputs.row_labels(size=size, weight=weight, by=by)
     sizes, weights = inputs.numbers(size, "size"), inputs.numbers(weight, "weight")
     keep, excluded = inputs.screen(

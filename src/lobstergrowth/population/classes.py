@@ -15,6 +15,7 @@ from lobstergrowth.population.class_checks import class_checks
 from lobstergrowth.population.heaps import find_heaps
 from lobstergrowth.population.histogram import Histogram
 from lobstergrowth.population.mixture import MOST_CLASSES, SPREADS, Mixture, Search
+from lobstergrowth.settings import checked_level
 
 SMALLEST_SAMPLE = 10
 
@@ -130,7 +131,7 @@ def size_classes(
     >>> lg.size_classes(counts=counts, edges=range(25, 85, 5)).classes["mean"].round().tolist()
     [40.0, 65.0]
     """
-    intervals.require_level(level)
+    checked_level(level)
     if classes is not None and not (isinstance(classes, Integral) and 1 <= classes <= MOST_CLASSES):
         raise DataError(f"`classes` must be a whole number from 1 to {MOST_CLASSES}, or None.")
     if spread is not None and spread not in SPREADS:

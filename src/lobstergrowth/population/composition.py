@@ -12,6 +12,7 @@ from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import group_tests, histogram, inputs, intervals
 from lobstergrowth.population.group_tests import Samples
 from lobstergrowth.population.inputs import Floats
+from lobstergrowth.settings import checked_level
 
 MOST_GROUPS = 60
 
@@ -122,7 +123,7 @@ def size_composition(
     >>> lg.size_composition(sizes, by=zones).groups["letters"].to_dict()
     {'bay': 'a', 'keys': 'a', 'reef': 'b'}
     """
-    intervals.require_level(level)
+    checked_level(level)
     data, excluded = _read(sizes, by, sex)
     grouped = data.groupby("group", observed=True)["size"]
     everyone: Samples = {name: part.to_numpy() for name, part in grouped}

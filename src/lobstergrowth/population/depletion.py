@@ -12,6 +12,7 @@ from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.line import Line
+from lobstergrowth.settings import checked_level
 
 # A period dominates if its Cook's distance, and its effect on catchability, both pass these.
 COOKS_DISTANCE = 1.0
@@ -93,7 +94,7 @@ def leslie(catch: ArrayLike, effort: ArrayLike, *, level: float = 0.95) -> Deple
     >>> stock.params.round(3).to_dict()
     {'initial_stock': 1000.0, 'catchability': 0.02}
     """
-    intervals.require_level(level)
+    checked_level(level)
     rows = inputs.row_labels(catch=catch, effort=None if np.isscalar(effort) else effort)
     catches = _amounts(catch, "catch", rows)
     efforts = _amounts(

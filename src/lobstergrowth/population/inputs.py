@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from lobstergrowth.data import cells
 from lobstergrowth.display import Check
 from lobstergrowth.errors import DataError
 
@@ -92,8 +93,7 @@ def check(name: str, problem: str, otherwise: str) -> Check:
 
 def listed(items: Any) -> str:
     """A few of the user's labels, for a message."""
-    names = [str(item) for item in items]
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+    return cells.listed(list(items), most=8)
 
 
 def bin_edges(edges: ArrayLike) -> Floats:

@@ -1,20 +1,12 @@
 """Tables of estimates with their standard errors and confidence limits."""
 
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.errors import DataError
-
 COLUMNS = ["estimate", "sd", "lower", "upper"]
-
-
-def require_level(level: float) -> None:
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise DataError(f"`level` must lie between 0 and 1, such as 0.95, and not {level!r}.")
 
 
 def critical(level: float, df: Any = np.inf) -> Any:

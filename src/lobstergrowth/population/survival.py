@@ -15,6 +15,7 @@ from lobstergrowth.population.allometry import LengthWeight
 from lobstergrowth.population.classes import SizeClasses
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.mixture import Classes
+from lobstergrowth.settings import checked_level
 
 PAIR = ["method", "from_class", "to_class"]
 # The bin method is doubted when other classes supply more than this share of a bin.
@@ -116,7 +117,7 @@ def mortality(
     >>> lg.mortality(table).params.round(3).tolist()
     [0.413]
     """
-    intervals.require_level(level)
+    checked_level(level)
     for name, value in (("bin_width", bin_width), ("years", years)):
         if not (isinstance(value, Real) and 0 < value < np.inf):
             raise DataError(f"`{name}` must be a number above zero, and not {value!r}.")

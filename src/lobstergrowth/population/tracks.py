@@ -11,6 +11,7 @@ from lobstergrowth.data.records import Tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError
 from lobstergrowth.population import inputs, intervals, sphere
+from lobstergrowth.settings import checked_level
 
 POSITIONS = ["release_latitude", "release_longitude", "recapture_latitude", "recapture_longitude"]
 ZONES = ["release_zone", "recapture_zone"]
@@ -129,7 +130,7 @@ def movement(
     >>> lg.movement(table, released=12).recapture_rates["estimate"].to_dict()
     {'all': 0.25}
     """
-    intervals.require_level(level)
+    checked_level(level)
     if not (isinstance(min_distance_km, Real) and 0 <= min_distance_km < np.inf):
         raise DataError(f"`min_distance_km` must be zero or more, and not {min_distance_km!r}.")
     frame = _read(recaptures, columns or {}, by)

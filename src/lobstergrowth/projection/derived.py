@@ -39,7 +39,7 @@ class Draws:
         rng: Seed,
     ) -> Self:
         kinds, random = scenarios(require_fit(fit), at), generator(rng)
-        tail = (1 - settings.number("level", level, highest=1, above=0)) / 2
+        tail = (1 - settings.checked_level(level)) / 2
         if simulations is None:
             simulations = 1_000 if isinstance(fit.model, Curve) else 100
         count = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)

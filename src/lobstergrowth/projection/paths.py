@@ -82,18 +82,17 @@ class GrowthPaths(Displayed):
         between which the same share of the animals lie.
     level : float
         Of both bands.
-    title : str
     checks : Checks
     """
 
     paths: pd.DataFrame
     curve: pd.DataFrame
     level: float
-    title: str
     checks: Checks
+    _title: str
 
     def _blocks(self) -> Iterable[Block]:
-        yield f"Growth paths: {self.title}"
+        yield f"Growth paths: {self._title}"
         yield f"Mean size (mm) by years since the start, with {100 * self.level:g}% bands"
         shown = self.curve.index.unique("years")[:: STEPS // 10]
         yield self.curve[self.curve.index.isin(shown, level="years")].dropna(axis=1, how="all")
@@ -147,7 +146,7 @@ def growth_paths(
     years = settings.number("years", years, highest=200, above=0)
     animals = settings.whole("animals", animals, 1, MAX_ANIMALS)
     simulations = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)
-    tail = (1 - settings.number("level", level, highest=1, above=0)) / 2
+    tail = (1 - settings.checked_level(level)) / 2
     random, ages = generator(rng), np.linspace(0, years, STEPS + 1)
     keys = [new_key(random) for _ in kinds]
     thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
@@ -172,7 +171,7 @@ def growth_paths(
         paths=pd.concat(paths, names=["group"]).reset_index("group").reset_index(drop=True),
         curve=pd.concat(curves, names=["group"]),
         level=level,
-        title=f"{model.title}, {animals:,} animals from {size:g} mm",
+        _title=f"{model.title}, {animals:,} animals from {size:g} mm",
         checks=Checks((*fit.checks.failed, *doubts)),
     )
 

@@ -93,7 +93,7 @@ class Matrices(Displayed):
 
         return self._each(given)
 
-    def annual(self, first: str | None = None) -> "Matrices":
+    def annual(self, *, first: str | None = None) -> "Matrices":
         """The matrices of one season, "annual": within each run, the product of the seasons.
 
         The year begins with the season named `first`, or with the one that starts earliest in the

@@ -74,7 +74,7 @@ def gmacs_bytes(
 ) -> bytes:
     """What `write_gmacs` writes."""
     form = one_of("form", form, SWITCHES)
-    annual = require_matrices(matrices).annual(first)
+    annual = require_matrices(matrices).annual(first=first)
     groups = _chosen_groups(annual.groups, groups)
     counts = _class_counts(classes, groups, len(annual.edges))
     transitions = annual.mean if form == "whole" else annual.given_molt

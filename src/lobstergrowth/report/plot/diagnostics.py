@@ -48,7 +48,7 @@ def residuals(
     kind : {"quantile", "standardised", "raw"}
     """
     found, kind = _residuals_of(result), one_of("kind", kind, KINDS)
-    data = found.records.assign(predicted=found.frame["predicted"])
+    data = found.data.assign(predicted=found.frame["predicted"])
     data = data if "group" in data else data.assign(group=found.frame["group"])
     size = "release_size" if "release_size" in data else "premolt_size"
     usual = [size, "predicted", "days", *["group"] * (len(found.fit.groups) > 1)]

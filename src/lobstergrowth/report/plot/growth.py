@@ -18,7 +18,7 @@ from lobstergrowth.models.florida import has_molted
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 from lobstergrowth.report.plot.chart import Chart, Mark, Panel, draw, on_one_scale
-from lobstergrowth.settings import YEAR, number
+from lobstergrowth.settings import YEAR, checked_level, number
 from lobstergrowth.work import Seed, generator, new_key
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def growth_chart(
     fit: Fit, sizes: tuple[float, float] | None = None, level: float = 0.95, rng: Seed = 0
 ) -> Chart:
     model, random = fit.model, generator(rng)
-    level = number("level", level, highest=1, above=0)
+    level = checked_level(level)
     draws, origin = draw_parameters(fit, CURVE_DRAWS, random)
     panels: list[Panel] = []
     for kind in scenarios(fit):

@@ -38,11 +38,11 @@ def running(fit: Fit) -> "Figure":
     return draw(Chart(running_panels(running_table(require_fit(fit)), fit.model.title)))
 
 
-def penalty_sweep(sweep: pd.DataFrame) -> "Figure":
+def penalty_sweep(result: pd.DataFrame) -> "Figure":
     """Each parameter against the penalty, from the table that `penalty_sweep` returns."""
-    if not isinstance(sweep, pd.DataFrame) or list(sweep.index.names) != ["group", "penalty"]:
+    if not isinstance(result, pd.DataFrame) or list(result.index.names) != ["group", "penalty"]:
         raise DataError("Expected the table that `penalty_sweep` returns.")
-    return draw(sweep_chart(sweep))
+    return draw(sweep_chart(result))
 
 
 def axis_label(model: Model, name: str) -> str:
