@@ -5,6 +5,7 @@ import statsmodels.api as sm
 from florida_by_hand import as_tags, has_molted, simulated_frame, simulated_tags
 
 import lobstergrowth as lg
+from lobstergrowth.models.generalized import _Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -134,3 +135,15 @@ def test_a_replicate_with_separation_is_counted_and_not_kept():
     assert failed.mean() == pytest.approx(np.exp(-1), abs=0.08)  # the one unmolted is not drawn
     assert fit.tables["failed_replicates"]["count"].sum() == failed.sum()
     assert fit.replicates["all", "molt:bank[b]"].max() < 8
+
+
+def test_separation_is_judged_on_every_record_of_a_large_file():
+    frame = lg.example_tags().frame.query("0 < days <= 120")
+    frame = frame.assign(recapture_size=frame.release_size + 5.0 * (frame.days > 60))
+    model = lg.GeneralizedRegression(factors=[])
+    with pytest.raises(lg.FitError, match="separation"):
+        lg.fit(model, lg.Tags(frame))
+    # One late animal that did not molt, and is the last to be looked at, ends the separation.
+    late = frame.query("days > 90 and 65 < release_size < 75").iloc[-1:]
+    last = late.assign(recapture_size=late.release_size)
+    _Table(model, pd.concat([frame.drop(late.index), last])).refuse_separation()

@@ -30,6 +30,7 @@ from lobstergrowth.settings import names, number
 USUAL_FACTORS = ("season", "zone", "sex")
 SYMBOLS = {"intercept": "a", "size": "b", "days": "c", "zone": "d", "season": "e", "sex": "g"}
 UNITS = {"size": "per mm", "days": "per day"}
+AT_A_TIME = 500  # records added to the search for separation
 LEAP_CYCLE = 1461  # days, after which the calendar repeats
 
 
@@ -105,7 +106,9 @@ class GeneralizedRegression(florida.ThresholdModel):
         table = _Table(self, frame)
         table.refuse_unfittable()
         optimum = table.search.maximise([np.zeros(table.terms)])
-        if not optimum.converged or not optimum.covariance.diagonal().max() < 25:
+        # Runaway coefficients can look converged, and even precise, but they leave sure outcomes.
+        sure = np.abs(optimum.values[0] @ table.columns).max() > 10
+        if sure or not optimum.converged or not optimum.covariance.diagonal().max() < 25:
             table.refuse_separation()
         slopes = np.linalg.lstsq(table.molter_columns.T, table.log_increments, rcond=None)[0]
         residuals = table.log_increments - slopes @ table.molter_columns
@@ -228,8 +231,19 @@ class _Table:
         from scipy.optimize import linprog
 
         signed = (self.columns * np.where(self.molted, 1, -1)).T
-        found = linprog(-signed.sum(axis=0), -signed, np.zeros(len(signed)), bounds=(-1, 1))
-        if found.x is not None and (signed @ found.x).max() > 1e-6:
+        # The solver cannot hear Ctrl-C, so it gets only the records that turn out to bind it.
+        held = np.arange(len(signed)) < AT_A_TIME
+        while True:
+            found = linprog(
+                -signed.sum(axis=0), -signed[held], np.zeros(held.sum()), bounds=(-1, 1)
+            )
+            if found.x is None:
+                return
+            margins = np.where(held, 0, signed @ found.x)
+            if margins.min() > -1e-7:
+                break
+            held[np.argsort(margins)[:AT_A_TIME]] = True
+        if (signed @ found.x).max() > 1e-6:
             terms = np.array(self.model._terms())[1:][np.abs(found.x[1:]) > 1e-6]
             raise FitError(
                 f"separation: molting is predicted without error from {', '.join(terms)}, so the "
