@@ -48,10 +48,9 @@ from lobstergrowth.report import plot
 from lobstergrowth.report.gmacs import write_gmacs
 from lobstergrowth.report.saved import load, save
 from lobstergrowth.report.tables import write_csv
+from lobstergrowth.settings import __version__ as __version__
 from lobstergrowth.study import Study, study
 from lobstergrowth.work import show_config
-
-__version__ = "0.1.0"
 
 __all__ = [
     "DataError",

@@ -6,6 +6,8 @@ from numbers import Real
 
 from lobstergrowth.errors import DataError
 
+__version__ = "0.1.0"
+
 YEAR = 365.25
 
 MAX_GROUPS = 200

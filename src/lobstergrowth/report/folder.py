@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import lobstergrowth
 from lobstergrowth.data.records import Records
 from lobstergrowth.models.base import Model
 from lobstergrowth.report.findings import Findings
@@ -17,6 +16,8 @@ from lobstergrowth.report.output import PathLike, check_folder
 from lobstergrowth.report.page import page
 from lobstergrowth.report.saved import saved_bytes
 from lobstergrowth.report.tables import csv_bytes
+from lobstergrowth.settings import __version__
+from lobstergrowth.work import show_config
 
 TABLES = (
     "parameters correlations fits running matrices annual_matrices norms net_growth filled_rows "
@@ -51,7 +52,7 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
 
     settings = dict(findings.settings)
     return {
-        "version": lobstergrowth.__version__,
+        "version": __version__,
         "seed": settings.pop("seed"),
         "command": command,
         "input": _input(findings.data),
@@ -72,7 +73,7 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
             "numpy": np.__version__,
             "scipy": scipy.__version__,
             "pandas": pd.__version__,
-            "vector_path": lobstergrowth.show_config()["vector_path"],
+            "vector_path": show_config()["vector_path"],
         },
     }
 

@@ -9,7 +9,7 @@ from lobstergrowth.models.base import Array
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.report.output import PathLike, seal, write_file
 from lobstergrowth.report.tables import require_matrices
-from lobstergrowth.settings import names, one_of, whole
+from lobstergrowth.settings import __version__, names, one_of, whole
 
 DECIMALS = 10
 SEXES = ("male", "female")  # in GMACS's order
@@ -126,8 +126,6 @@ def _class_counts(
 
 
 def _provenance(annual: Matrices) -> Iterator[str]:
-    from lobstergrowth import __version__
-
     made = dict(annual.provenance)
     yield f"Annual growth for a GMACS 2.20.x control file, from lobstergrowth {__version__}."
     yield "GMACS 2.10 reads other switches."

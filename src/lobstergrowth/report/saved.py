@@ -11,6 +11,7 @@ from lobstergrowth.projection.result import Matrices
 from lobstergrowth.report.encoding import Encoder, UnknownToThisVersion, decode
 from lobstergrowth.report.output import SEAL_LENGTH, PathLike, checked_path, seal, write_file
 from lobstergrowth.report.soundness import require_sound
+from lobstergrowth.settings import __version__
 
 FORMAT = "lobstergrowth"
 VERSION = 1
@@ -77,8 +78,6 @@ def load(path: PathLike) -> Fit | Matrices:
 
 def saved_bytes(result: Fit | Matrices) -> bytes:
     """What `save` writes. The same result always gives the same bytes."""
-    from lobstergrowth import __version__
-
     if not isinstance(result, Fit | Matrices):
         raise DataError(f"Only a Fit or Matrices can be saved, not {type(result).__name__}.")
     encoder = Encoder()
