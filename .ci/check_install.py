@@ -5,7 +5,6 @@ Usage: python .ci/check_install.py bundled|on|off, for what is expected of OpenM
 
 import re
 import sys
-from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.metadata import distribution
 from pathlib import Path, PurePosixPath
 
@@ -28,7 +27,7 @@ def problems(openmp: str) -> list[str]:
     }
     sources = {path.relative_to(SOURCE).as_posix() for path in SOURCE.rglob("*") if path.is_file()}
     kernels = {name.removesuffix(".pyx") for name in sources if name.endswith(".pyx")}
-    suffix = EXTENSION_SUFFIXES[0]
+    suffix = ".pyd" if sys.platform == "win32" else ".abi3.so"
     wanted = {name for name in sources if not NOT_SHIPPED.search(name)} | {"py.typed"}
     wanted |= {kernel + ending for kernel in kernels for ending in (".pyi", suffix)}
     copies = {f"{kernel}_{path}{suffix}" for kernel in kernels for path in ("avx2", "avx512")}

@@ -70,6 +70,7 @@ foreach kernel : kernels + vector_kernels
       name, source,
       c_args: c_args + flags,
       dependencies: libraries,
+      limited_api: '3.11',  # so that one wheel serves every later Python
       subdir: 'lobstergrowth/_core',
       install: true,
     )
