@@ -1,6 +1,10 @@
 import os
 from pathlib import Path
 
+# Idle threads that spin would starve the other test processes. This must precede NumPy's import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -140,6 +140,22 @@ def test_each_run_takes_a_replicate_or_the_result_says_that_none_did():
     )
 
 
+def test_a_model_that_outgrows_its_own_records_is_a_warning():
+    options = {"edges": range(50, 95, 5), "simulations": 2, "rng": 1}
+    with pytest.warns(lg.GrowthWarning, match="probably overstate growth"):
+        lg.transition_matrices(lg.fit(lg.GeneralizedRegression(), lg.example_tags()), **options)
+    checks = lg.transition_matrices(lg.fit(lg.MoltRenewal(), simulated_tags(1)), **options).checks
+    assert [check.passed for check in checks if check.name == "growth"] == [True]
+
+
+def test_a_release_with_only_a_season_falls_within_it():
+    releases = pd.DataFrame({"release_size": 70.0, "season": ["summer", "winter"] * 3000})
+    releases = releases.assign(days=10, sex="male", zone="upper")
+    tags = lg.simulate_tags(published("generalized"), releases, rng=1).frame
+    summer, winter = tags.groupby("season")["molts"].mean()
+    assert summer > 1.2 * winter
+
+
 def test_bins_outside_the_data_are_a_warning_and_default_ones_follow_it():
     frame = simulated_frame(2)
     frame[["release_size", "recapture_size"]] /= 4

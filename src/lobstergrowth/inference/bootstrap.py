@@ -19,6 +19,7 @@ from lobstergrowth.settings import (
     MAX_REPLICATES,
     MAX_STORED_NUMBERS,
     checked_level,
+    names,
     whole,
     within_limit,
 )
@@ -210,9 +211,9 @@ def paired_differences(
         )
     tail = (1 - checked_level(level)) / 2
     if not isinstance(parameters, Mapping):
-        chosen = [parameters] if isinstance(parameters, str) else parameters
+        chosen = names("parameters", parameters)
         parameters = {name: name for name in chosen or first.params.index.unique("parameter")}
-        strict = chosen is not None
+        strict = bool(chosen)
     else:
         strict = True
     rows = {}

@@ -19,6 +19,7 @@ from lobstergrowth.projection import census
 from lobstergrowth.projection.curves import integrate
 from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
 from lobstergrowth.projection.scenarios import Scenario, scenarios
+from lobstergrowth.projection.tags import growth_checks
 from lobstergrowth.work import Seed, generator, thread_count
 
 FLORIDA_EDGES = range(46, 142, 5)
@@ -138,7 +139,7 @@ def project(
         edges=edges,
         seasons=seasons,
         filled=_filled_rows(projections, list(seasons), edges),
-        checks=Checks(tuple(checks)),
+        checks=Checks((*checks, *growth_checks(fit, threads))),
         provenance={
             "model": repr(model),
             "title": model.title,
