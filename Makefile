@@ -5,6 +5,8 @@ OUT ?= results
 BIN := $(abspath $(VENV))/bin
 SOURCES := meson.build meson.options $(shell find src -type f -not -name '*.pyc')
 export PATH := $(BIN):$(PATH)
+# Dependencies are installed without bytecode, so Python must be free to cache it.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: study test lint docs bench
 

@@ -1,6 +1,6 @@
 """Every figure of docs/speed.md, as ratios within one run: python bench/speed.py
 
-It needs Rscript (Debian's r-base-core), two idle cores and a few minutes.
+It needs Rscript (Debian's r-base-core), two idle cores and about twenty minutes.
 It runs on Linux and macOS. Name parts, such as `threads imports`, to run only those.
 """
 
@@ -77,12 +77,17 @@ def against_r():
     def report(label, elapsed, peak):
         print(f"{label}: {elapsed:.1f} s, {r['study_seconds'] / elapsed:.0f} x R, {peak:.0f} MB")
 
-    report("Study, two threads", *sorted(study("--threads", "2") for _ in range(3))[1])
+    elapsed, peak = study("--threads", "2")
+    report("Study, two threads", elapsed, peak)
     report("Study, one thread", *study("--threads", "1"))
     for path in lg.show_config()["available_paths"][1:]:
         report(
             f"Study, two threads, {path}", *study("--threads", "2", LOBSTERGROWTH_VECTOR_PATH=path)
         )
+    with tempfile.TemporaryDirectory() as folder:
+        example(records=68_910).to_csv(file := f"{folder}/large.csv", index=False)
+        longer, larger = study("--threads", "2", file=file)
+    print(f"Ten times the records: {longer / elapsed:.1f} x the time, {larger:.0f} MB")
     fit = lg.fit(lg.Francis(60, 90), lg.example_tags())
     refit = seconds(lambda: lg.bootstrap(fit, 2000, rng=1, threads=2)) / 2000
     in_r = r["francis_refit_seconds"]
@@ -103,12 +108,8 @@ def threads():
         print(f"{name}: {one:.2f} s on one thread, {two:.2f} s on two, {one / two:.2f} x")
 
 
-def scaling():
-    elapsed, peak = study("--threads", "2")
-    with tempfile.TemporaryDirectory() as folder:
-        example(records=68_910).to_csv(file := f"{folder}/large.csv", index=False)
-        longer, larger = study("--threads", "2", file=file)
-    print(f"Ten times the records: {longer / elapsed:.1f} x the time, {larger:.0f} MB")
+def memory():
+    peak = study("--threads", "2")[1]
     numbers = sum(len(lg.fit(model, lg.example_tags(), by=by).params) for model, by in FLORIDA)
     larger = study("--threads", "2", "--bootstrap", "100000")[1]
     print(f"10 x replicates: {larger - peak:+.0f} MB, of {numbers * 0.72:.0f} MB of results")
@@ -153,6 +154,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", lg.GrowthWarning)
     sys.stdout.reconfigure(line_buffering=True)
     print(platform.platform(), "Python", platform.python_version(), lg.show_config())
-    parts = {part.__name__: part for part in (against_r, threads, scaling, imports, search)}
+    parts = {part.__name__: part for part in (against_r, threads, imports, memory, search)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
