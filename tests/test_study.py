@@ -73,7 +73,7 @@ def test_the_long_tables_hold_the_results_under_the_right_labels(florida):
 
 
 def test_the_folder_holds_every_table_and_the_runs_record(florida, tags, tmp_path, monkeypatch):
-    monkeypatch.setattr("lobstergrowth.report.folder.page", lambda *_: "")  # tested elsewhere
+    monkeypatch.setattr("lobstergrowth.report.page.page", lambda *_: "")  # tested elsewhere
     florida.write(tmp_path)
     run = json.loads((tmp_path / "run.json").read_text())
     assert set(run["files"]) == {path.name for path in tmp_path.iterdir() if path.is_file()}

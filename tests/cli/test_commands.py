@@ -60,7 +60,7 @@ def run(inputs, tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def no_page(monkeypatch):
     """For tests of the other files, which are much quicker without it."""
-    monkeypatch.setattr("lobstergrowth.report.folder.page", lambda *_: "")
+    monkeypatch.setattr("lobstergrowth.report.page.page", lambda *_: "")
 
 
 def contents(folder):

@@ -13,7 +13,6 @@ from lobstergrowth.data.records import Records
 from lobstergrowth.models.base import Model
 from lobstergrowth.report.findings import Findings
 from lobstergrowth.report.output import PathLike, check_folder
-from lobstergrowth.report.page import page
 from lobstergrowth.report.saved import saved_bytes
 from lobstergrowth.report.tables import csv_bytes
 from lobstergrowth.settings import __version__
@@ -34,6 +33,8 @@ def check_out(folder: PathLike, models: Iterable[str]) -> None:
 
 def run_files(findings: Findings, command: str | None, threads: int | None) -> dict[str, bytes]:
     """The report, run.json, a CSV for each table, and each fit and its matrices for `load`."""
+    from lobstergrowth.report.page import page  # here, to keep the package quick to import
+
     files = {f"{name}.csv": csv_bytes(table) for name, table in findings.tables.items()}
     files |= {f"{name}_fit.lgz": saved_bytes(fit) for name, fit in findings.fits.items()}
     files |= {f"{name}_matrices.lgz": saved_bytes(m) for name, m in findings.matrices.items()}
