@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -104,7 +105,8 @@ def threads():
         ],
     }
     for name, job in jobs.items():
-        one, two = (seconds(lambda job=job, n=n: job(n), repeats=1) for n in (1, 2))
+        pairs = [[seconds(partial(job, n), repeats=1) for n in (1, 2)] for _ in range(3)]
+        one, two = np.median(pairs, axis=0)
         print(f"{name}: {one:.2f} s on one thread, {two:.2f} s on two, {one / two:.2f} x")
 
 

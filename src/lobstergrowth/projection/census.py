@@ -81,13 +81,16 @@ class Simulation:
         for season, months in enumerate(self.seasons.values()):
             start, length = season_span(months)
             days = np.floor(start) + np.array([0, length])
-            patterns, pattern_of_run = np.unique(wanted[:, season], axis=0, return_inverse=True)
-            for number, bins in enumerate(patterns):
-                runs = np.flatnonzero(pattern_of_run.ravel() == number)
-                sizes, widths = self.edges[bins], bin_widths(self.edges)[bins]
-                animals = self.animals * len(sizes)
-                found = self._count(scenario, thetas[runs], days, animals, 0, sizes, widths)
-                counts[:, season][np.ix_(runs, np.flatnonzero(bins))] = found[:, 0, bins]
+            # Most runs want the plus group alone. The rest share one cohort, to run in parallel.
+            needy = wanted[:, season, :-1].any(axis=1)
+            for runs in (np.flatnonzero(needy), np.flatnonzero(~needy)):
+                if len(runs):
+                    bins = wanted[runs, season].any(axis=0)
+                    sizes, widths = self.edges[bins], bin_widths(self.edges)[bins]
+                    animals = self.animals * len(sizes)
+                    found = self._count(scenario, thetas[runs], days, animals, 0, sizes, widths)
+                    chosen = wanted[runs, season, :, None]
+                    counts[runs, season] = np.where(chosen, found[:, 0], counts[runs, season])
 
     def _count(
         self,
