@@ -26,6 +26,7 @@ from lobstergrowth.models.likelihood import Standardised
 
 EXAMPLE = str(files("lobstergrowth.data") / "example.csv")
 CRA5 = Path(__file__).resolve().parents[2] / "shared" / "data" / "cra5.csv"
+MODELS = "likelihood,generalized,double"
 FLORIDA = [
     (lg.MoltLikelihood(), "sex"),
     (lg.GeneralizedRegression(), None),
@@ -57,9 +58,9 @@ def process(*arguments, **environment):
     return float(elapsed), int(peak) / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def study(*options, file=EXAMPLE, models="likelihood,generalized,double", **environment):
+def study(*options, file=EXAMPLE, **environment):
     with tempfile.TemporaryDirectory() as out:
-        command = ["study", file, "--out", out, "--seed", "1", "--models", models, *options]
+        command = ["study", file, "--out", out, "--seed", "1", "--models", MODELS, *options]
         return process("-m", "lobstergrowth", *command, **environment)
 
 
@@ -115,8 +116,6 @@ def memory():
     numbers = sum(len(lg.fit(model, lg.example_tags(), by=by).params) for model, by in FLORIDA)
     larger = study("--threads", "2", "--bootstrap", "100000")[1]
     print(f"10 x replicates: {larger - peak:+.0f} MB, of {numbers * 0.72:.0f} MB of results")
-    elapsed, peak = study("--threads", "2", models="likelihood,generalized,double,renewal")
-    print(f"With the renewal model and cross-validation: {elapsed:.1f} s, {peak:.0f} MB")
 
 
 def imports():

@@ -98,8 +98,8 @@ def tank_checks(
     assert model.molts is not None
     used = f"Tank molts gave {len(tank.periods):,} periods and {len(tank.increments):,} increments."
     if len(tank.unused):
-        rows = listed(model.molts.frame.index[tank.unused].tolist())
-        used += f" Rows {rows} gave no increment: they did not grow, or a column is empty."
+        unused = listed(model.molts.frame.index[tank.unused].tolist())
+        used += f" Rows {unused} gave no increment: they did not grow, or a column is empty."
     if not tank.parts:
         used = "No tank molt belongs to this group. Check that its levels match those of the tags."
     yield "tank molts", bool(tank.parts) and not len(tank.unused), used

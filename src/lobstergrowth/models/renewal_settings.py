@@ -112,7 +112,7 @@ class RenewalSettings(SmoothModel):
     def __repr__(self) -> str:
         text = super().__repr__()
         if self.temperature is not None:
-            first, *_, last = *self.temperature, max(self.temperature)
+            first, last = min(self.temperature), max(self.temperature)
             text = text.replace(repr(self.temperature), f"<{first} to {last}>")
         if self.molts is not None:
             text = text.replace(repr(self.molts), f"<{len(self.molts)} from {self.molts.source}>")
