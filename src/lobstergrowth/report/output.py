@@ -53,7 +53,13 @@ def check_folder(folder: PathLike, names: Iterable[str] = USUAL_NAMES) -> None:
         probe = nearest / _temporary_name()
         probe.mkdir()
         probe.rmdir()
-        _refuse_others(folder, names, _read_record(folder))
+        try:
+            _refuse_others(folder, names, _read_record(folder))
+        except (DataError, OSError):
+            if not (folder / STATE).is_dir():
+                raise
+            with _locked(folder):  # another run may have been moving its files into place
+                _refuse_others(folder, names, _read_record(folder))
 
 
 def write_folder(folder: PathLike, files: Mapping[str, bytes]) -> None:
