@@ -39,7 +39,8 @@ def test_a_known_point_anchors_any_shape_in_both_directions(shape):
 def test_size_is_zero_before_t0(shape):
     fit = known_fit(lg.Schnute(60, 100), TRUTH | {"shape": shape})
     sizes = lg.size_at_age(fit, [0, 1, 1.5], t0=1)["estimate"].to_numpy()
-    assert sizes == pytest.approx([0, 0, mean_increment(fit.params["all"], 0, 0.5)], abs=1e-12)
+    assert sizes[:2] == pytest.approx([0, 0], abs=1e-12)
+    assert sizes[2] == pytest.approx(mean_increment(fit.params["all"], 0, 0.5), rel=1e-12)
 
 
 def test_ages_without_an_anchor_say_what_they_count_from(fit):

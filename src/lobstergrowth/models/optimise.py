@@ -19,7 +19,9 @@ from lobstergrowth.work import run_kernel, thread_count
 # Squared distances from the optimum, in standard errors.
 CONVERGED = 1e-6
 EXACT = 1e-16
-FLAT = 1e-9  # the least curvature, on the scale of correlations, that counts as a maximum
+# The least curvature, on the scale of correlations, that counts as a maximum. Differences of the
+# gradient give an exact ridge a curvature of about 1e-7, of either sign.
+FLAT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -235,7 +237,7 @@ class Search:
     def _safe_inverse(self, hessian: Array) -> Array:
         """The inverse, made positive definite so that a Newton step always goes downhill."""
         curvatures, directions, size = self._spectrum(hessian)
-        inverse = (directions / np.maximum(np.abs(curvatures), FLAT)) @ directions.T
+        inverse = (directions / np.maximum(np.abs(curvatures), FLAT / 1000)) @ directions.T
         return inverse / np.outer(size, size)
 
     def _optimum(self, point: Array, hessian: Array, converged: bool) -> Optimum:
