@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
+import numpy as np
+
 from lobstergrowth.errors import DataError
 
 __version__ = "0.1.0"
@@ -44,6 +46,12 @@ def whole(name: str, value: object, lowest: int, highest: int) -> int:
     if not result.is_integer():
         raise DataError(f"{name} must be a whole number, not {value!r}.")
     return int(result)
+
+
+def flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def checked_level(level: float) -> float:

@@ -6,15 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from curve_formulas import TRUTH, known_fit, log_densities, moments, recaptures, releases
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import stats
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
 from lobstergrowth.inference.bootstrap import bootstrap_quietly
 from lobstergrowth.inference.fitting import fit_quietly
-from lobstergrowth.models.normal_curve import recording_step
 
 EXTRAS = {"m": 0.3, "p": 0.04, "u": 0.6, "w": 0.3}
 EVERYTHING = {"bias": True, "outliers": True, "seasonal": True}
@@ -176,17 +173,6 @@ def test_a_record_beyond_the_fitted_range_keeps_the_density_of_an_outlier():
     frame = releases(2).assign(release_size=100.0, recapture_size=[40.0, 250.0])
     score = lg.log_score(known_fit(model, TRUTH | {"p": 0.02}), lg.Tags(frame))
     assert score.to_numpy() == pytest.approx(np.log(0.02 / 50))
-
-
-@given(st.sampled_from([0.01, 0.1, 0.5, 1, 5, 25.4 / 16]), st.integers(0, 1000), st.booleans())
-def test_recording_step_is_found_in_any_unit(step, seed, single_precision):
-    sizes = step * np.round(np.random.default_rng(seed).uniform(40, 70, 200) / step)
-    sizes = sizes.astype(np.float32).astype(float) if single_precision else sizes
-    assert recording_step(sizes) == pytest.approx(step, rel=1e-3)
-
-
-def test_unrounded_sizes_have_next_to_no_recording_step():
-    assert recording_step(np.random.default_rng(0).uniform(40, 70, 200)) < 1e-4
 
 
 @pytest.mark.parametrize("model", [lg.Fabens(), lg.Francis(), lg.Schnute()])

@@ -123,6 +123,9 @@ class Model(ABC):
     @abstractmethod
     def _parameters(self) -> tuple[Parameter, ...]: ...
 
+    def _named(self, values: Array) -> dict[str, float]:
+        return {p.name: float(x) for p, x in zip(self._parameters(), values, strict=True)}
+
     @abstractmethod
     def _estimate(self, groups: Groups) -> Estimate: ...
 

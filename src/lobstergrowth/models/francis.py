@@ -13,7 +13,7 @@ from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Parameter
 from lobstergrowth.models.normal_curve import RATES, NormalCurve, rough_curve
-from lobstergrowth.settings import number, one_of
+from lobstergrowth.settings import flag, number, one_of
 
 SLOTS = ("g_alpha", "g_beta", "shape", "nu", "tau", "s", "m", "p", "u", "w")  # the kernel's order
 FORMS = ("linear", "power", "saturating", "capped")
@@ -73,9 +73,7 @@ class Francis(NormalCurve):
         if self.variability is not None:
             one_of("variability, if not None,", self.variability, FORMS)
         for name in ("bias", "outliers", "seasonal"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise DataError(f"{name} must be True or False, not {getattr(self, name)!r}.")
-            self._set(**{name: bool(getattr(self, name))})
+            self._set(**{name: flag(name, getattr(self, name))})
 
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         if frame.empty:

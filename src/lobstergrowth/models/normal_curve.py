@@ -15,6 +15,7 @@ from lobstergrowth.display import Check
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, increments
 from lobstergrowth.models.curve import Curve
+from lobstergrowth.models.rounding import increment_rounding
 from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.settings import YEAR
 from lobstergrowth.work import new_key
@@ -51,19 +52,15 @@ class NormalCurve(SmoothModel, Curve):
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         if frame.empty:
             return self
-        sizes = frame[["release_size", "recapture_size"]].to_numpy(float)
-        least_sd = recording_step(sizes) / 6**0.5  # each of two sizes has variance step^2 / 12
+        least_sd = increment_rounding(frame)
         low, high = np.quantile(increments(frame), [0, 1]).tolist()
         return replace(
             self,
             _least_sd=least_sd,
             _range=(low, max(high, low + least_sd)),
             _mean_years=max(float(frame["days"].mean()), 1) / YEAR,
-            _mean_release=float(sizes[:, 0].mean()),
+            _mean_release=float(frame["release_size"].mean()),
         )
-
-    def _named(self, values: Array) -> dict[str, float]:
-        return {p.name: float(x) for p, x in zip(self._parameters(), values, strict=True)}
 
     def _likelihood(self, frame: pd.DataFrame) -> NormalGrowth:
         return self._kernel(*_releases(frame), increments(frame))
@@ -164,19 +161,6 @@ class NormalCurve(SmoothModel, Curve):
         else:
             message = f"The curve has an asymptote, at {l_inf:.4g} mm."
         yield Check("asymptote", bool(smallest <= l_inf <= 3 * largest), message, group)
-
-
-def recording_step(sizes: Array) -> float:
-    """The step to which sizes were rounded, in whatever unit; a millionth of a size if none."""
-    noise = 1e-6 * float(np.median(sizes))  # single precision stays within this
-    gaps = np.diff(np.unique(sizes))
-    gaps = np.unique(gaps[gaps > 10 * noise])[:200]
-    for parts in range(1, 101 if len(gaps) else 0):
-        multiples = np.round(gaps * parts / gaps[0])
-        step = gaps.sum() / multiples.sum()
-        if step > 100 * noise and np.abs(gaps - step * multiples).max() < min(step / 50, 5 * noise):
-            return float(step)
-    return noise
 
 
 def rough_curve(frame: pd.DataFrame, rates: Array = RATES) -> tuple[float, float, float]:

@@ -13,9 +13,10 @@ from lobstergrowth.display import Check
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit, increments
 from lobstergrowth.models.chains import Chains, chain
-from lobstergrowth.models.normal_curve import recording_step, rough_curve
+from lobstergrowth.models.normal_curve import rough_curve
 from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.own_curves import OwnCurves
+from lobstergrowth.models.rounding import recording_step
 from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.settings import YEAR, number
 
@@ -91,7 +92,7 @@ class RandomCoefficients(SmoothModel, OwnCurves):
         if by:
             _refuse_divided_animals(frame, by)
         sizes = frame[["release_size", "recapture_size"]].to_numpy(float)
-        least_sd = max(recording_step(sizes) / 12**0.5, 1e-4 * sizes.max())
+        least_sd = max(recording_step(frame) / 12**0.5, 1e-4 * sizes.max())
         return replace(self, _largest=float(sizes.max()), _least_sd=float(least_sd))
 
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:

@@ -13,12 +13,12 @@ from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Molts
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Parameter, increments
-from lobstergrowth.models.normal_curve import recording_step
 from lobstergrowth.models.renewal_mixture import checked_selectivity
 from lobstergrowth.models.renewal_warmth import Warmth, checked_temperature
+from lobstergrowth.models.rounding import increment_rounding
 from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.models.terms import Levels, find_levels, indicators, level_names
-from lobstergrowth.settings import YEAR, names, number, one_of
+from lobstergrowth.settings import YEAR, flag, names, number, one_of
 
 FAMILIES = ("lognormal", "gamma")
 PARTS = ("intermolt", "increment")
@@ -64,9 +64,7 @@ class RenewalSettings(SmoothModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         for name in ("seasonal", "bias", "outliers", "tagging_delay"):
-            if not isinstance(value := getattr(self, name), bool | np.bool_):
-                raise DataError(f"{name} must be True or False, not {value!r}.")
-            self._set(**{name: bool(value)})
+            self._set(**{name: flag(name, getattr(self, name))})
         for name in ("measurement_error", "reference_size", "bend"):
             if (value := getattr(self, name)) is not None and (name, type(value)) != ("bend", bool):
                 self._set(**{name: number(name, value, 1e-9, 1e6)})
@@ -149,7 +147,6 @@ class RenewalSettings(SmoothModel):
         numeric = [x for x in columns if x not in self.factors and frame[x].dtype.kind in "iuf"]
         tank = [] if self.molts is None else [self.molts.frame[columns].astype(object)]
         both = pd.concat([frame[columns].astype(object), *tank]).infer_objects()
-        least_sd = _usual_step(frame[["release_size", "recapture_size"]].to_numpy(float)) / 6**0.5
         sizes = np.quantile(frame["release_size"], [0, 0.5, 1]).tolist()
         low, high = np.quantile(increments(frame), [0, 1]).tolist()
         return replace(
@@ -159,7 +156,7 @@ class RenewalSettings(SmoothModel):
             _centres={name: _centre(numbers(frame[name])) for name in numeric},
             _sizes=sizes,
             _range=(low, max(high, low + 0.01 * sizes[1])),
-            _least_sd=max(least_sd, 1e-4 * sizes[1]),
+            _least_sd=max(increment_rounding(frame), 1e-4 * sizes[1]),
         )
 
     def _covariates(self) -> tuple[str, ...]:
@@ -210,9 +207,6 @@ class RenewalSettings(SmoothModel):
         means = [parameter for part in PARTS for parameter in self._part_parameters(part)]
         return (*means, *(parameter for wanted, parameter in options if wanted))
 
-    def _named(self, values: Array) -> dict[str, float]:
-        return {p.name: float(x) for p, x in zip(self._parameters(), values, strict=True)}
-
     def _layout(self) -> dict[str, Any]:
         """Where the kernel finds each parameter, and its constants."""
         place = {parameter.name: j for j, parameter in enumerate(self._parameters())}
@@ -236,18 +230,6 @@ def numbers(column: pd.Series) -> Array:
     """NaN for anything but a finite number."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     return np.where(np.abs(values) < 1e100, values, np.nan)
-
-
-def _usual_step(sizes: Array) -> float:
-    """The step to which most sizes were rounded, even if some were converted from another measure.
-    An error much finer than that would fit nothing but the increments of exactly zero."""
-    values, counts = np.unique(sizes, return_counts=True)
-    order = np.argsort(-counts, kind="stable")
-    commonest = values[order[: 1 + np.searchsorted(np.cumsum(counts[order]), sizes.size / 2)]]
-    gaps = np.diff(np.sort(commonest))
-    usual = float(np.quantile(gaps, 0.5, method="lower")) if len(gaps) else 0.0
-    alike = np.isclose(gaps, usual, rtol=1e-3, atol=0)
-    return max(recording_step(sizes), usual if alike.sum() >= max(10, len(gaps) / 3) else 0.0)
 
 
 def _centre(values: Array) -> float:
