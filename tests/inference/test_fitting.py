@@ -83,3 +83,16 @@ def test_groups_changed_after_a_fit_do_not_take_each_others_parameters():
     for verb in (lg.transition_matrices, lg.bootstrap):
         with pytest.raises(lg.DataError, match="changed after this fit"):
             verb(fit)
+
+
+@pytest.mark.filterwarnings("error")
+def test_records_edited_after_the_fit_are_a_warning(tmp_path):
+    tags = simulated_tags(1)
+    fit = lg.bootstrap(lg.fit(lg.GeneralizedRegression(), tags), 2, rng=1)
+    tags.frame["remark"] = "a column that the fit does not use"
+    lg.bootstrap(fit, 2, rng=1)
+    tags.frame.loc[tags.frame.index[0], "recapture_size"] += 1
+    with pytest.warns(lg.GrowthWarning, match="edited after this fit"):
+        lg.bootstrap(fit, 2, rng=1)
+    with pytest.warns(lg.GrowthWarning, match="edited after this fit"):
+        lg.save(fit, tmp_path / "fit.lgz")

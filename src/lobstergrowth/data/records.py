@@ -8,7 +8,7 @@ import pandas as pd
 from lobstergrowth.data.cells import counted, listed
 from lobstergrowth.display import Block, Displayed
 
-_MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")
+MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")
 
 
 def _no_rows() -> pd.DataFrame:
@@ -49,7 +49,7 @@ class Records(Displayed):
     def _blocks(self) -> Iterable[Block]:
         frame = self.frame
         yield f"{type(self).__name__}: {counted(len(self), 'record')} from {self.source}"
-        measures = [name for name in _MEASURES if name in frame]
+        measures = [name for name in MEASURES if name in frame]
         yield frame[measures].agg(["count", "min", "median", "max"]).T
         if "sex" in frame:
             sexes = frame["sex"].value_counts().sort_index()

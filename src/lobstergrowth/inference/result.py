@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.factors import split
-from lobstergrowth.data.records import Records
+from lobstergrowth.data.records import MEASURES, Records
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.models.base import Array, Model
 from lobstergrowth.settings import checked_level
 
@@ -65,6 +65,11 @@ class Fit(Displayed):
     _notes: tuple[str, ...]  # for each of `params`: "", "fixed" or "on a bound"
     _resampling: str = ""  # the kind and key of the replicates: equal for the same resamples
     _population: pd.DataFrame | None = None  # animals' covariates, for a fit without data
+    _checksum: int | None = field(default=None, metadata={"saved": False})  # of the records used
+
+    def __post_init__(self) -> None:
+        if self._checksum is None:
+            object.__setattr__(self, "_checksum", self._current_checksum())
 
     @property
     def groups(self) -> list[str]:
@@ -186,7 +191,19 @@ class Fit(Displayed):
         frames = split(frame, self.by) if set(self.by) <= set(frame) else {}
         if list(frames) != self.groups:
             raise DataError("The records' groups were changed after this fit was made. Fit again.")
+        if self._checksum not in (None, self._current_checksum()):
+            warn("The records were edited after this fit was made, and no longer match. Fit again.")
         return frames
+
+    def _current_checksum(self) -> int | None:
+        """`data` is the user's own object, whose table can be edited in place."""
+        if not isinstance(self.data, Records):
+            return None
+        used = [*MEASURES, "release_date", "release_month", *self.by, *self.model._covariates()]
+        table = self.data.frame.loc[:, self.data.frame.columns.isin(used)]
+        if table.empty:
+            return None
+        return int(pd.util.hash_pandas_object(table, categorize=False).to_numpy().sum())
 
     def _blocks(self) -> Iterable[Block]:
         by = f", by {' and '.join(self.by)}" if self.by else ""

@@ -115,7 +115,8 @@ class Encoder:
 
 
 def _attributes(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value) if field.init}
+    kept = (field for field in fields(value) if field.init and field.metadata.get("saved", True))
+    return {field.name: getattr(value, field.name) for field in kept}
 
 
 def _values(column: pd.Series | pd.Index) -> Any:
