@@ -52,6 +52,8 @@ def interface():
                 yield f"{name}, a {value.__base__.__name__}"
             elif hasattr(value, "citation"):
                 yield name + signature(value)
+                own = [member for member in ("citation", "name", "title") if getattr(value, member)]
+                yield f"{name} is named {value.name!r}, and has {', '.join(own)}"
             elif inspect.isclass(value):
                 results[name] = value
     for name in sorted(results):
