@@ -10,17 +10,16 @@ import pandas as pd
 
 from lobstergrowth.data.records import Records
 from lobstergrowth.display import Check
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.evaluation.residuals import Residuals, residuals
-from lobstergrowth.inference.bootstrap import bootstrap_quietly
+from lobstergrowth.inference.bootstrap import bootstrap
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
-from lobstergrowth.projection.matrices import project
+from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.report.encoding import model_classes
 from lobstergrowth.settings import one_of
-from lobstergrowth.work import Seed, generator, new_key
 
 MUCH_MISSING = 0.1
 FEWEST_REPLICATES = 100
@@ -56,12 +55,6 @@ def groups_for(model: Model, data: Records, by: Sequence[str]) -> tuple[str, ...
     return tuple(column for column in by if column != "sex" or column not in covariates)
 
 
-def chosen_seed(rng: Seed) -> int:
-    """A whole number that can be written down, whatever `rng` is."""
-    random = generator(rng)
-    return int(rng if isinstance(rng, int | np.integer) else random.integers(2**32))
-
-
 @dataclass
 class Analysis:
     """Results as they accumulate. Each step takes the seed itself, as a user's own call would."""
@@ -76,25 +69,29 @@ class Analysis:
     doubts: list[tuple[str, Check]] = field(default_factory=list)
 
     def fit(self, name: str, model: Model, by: Sequence[str]) -> None:
-        self.fits[name] = fit = fit_quietly(model, self.data, by)
+        self.fits[name] = fit = fit_quietly(model, self.data, by=by)
         reasons = fit.excluded["reason"].value_counts()
         for reason, count in reasons[reasons > MUCH_MISSING * len(self.data)].items():
             if str(reason).endswith(" is missing"):
                 message = f"{count:,} of {len(self.data):,} records are left out, as {reason}."
                 self.doubts.append((name, Check("records", False, message)))
 
+    @unwarned()
     def bootstrap(self, name: str, n: int, parametric: bool = False) -> None:
         if n:
-            key = new_key(self.seed)
-            self.fits[name] = bootstrap_quietly(self.fits[name], n, key, self.threads, parametric)
+            self.fits[name] = bootstrap(
+                self.fits[name], n, rng=self.seed, threads=self.threads, parametric=parametric
+            )
         if 0 < n < FEWEST_REPLICATES:
             message = f"The SDs and intervals are rough, as the bootstrap had only {n} replicates."
             self.doubts.append((name, Check("replicates", False, message)))
 
+    @unwarned()
     def project(self, name: str, **options: Any) -> None:
         if options["simulations"]:
-            fit = self.fits[name]
-            self.matrices[name] = project(fit, rng=self.seed, threads=self.threads, **options)
+            self.matrices[name] = transition_matrices(
+                self.fits[name], rng=self.seed, threads=self.threads, **options
+            )
 
     def residuals(self, name: str) -> None:
         with self.optional(name, "residuals"):

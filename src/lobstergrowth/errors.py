@@ -3,7 +3,12 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_silent = ContextVar("silent", default=False)
 
 
 class DataError(ValueError):
@@ -18,8 +23,20 @@ class GrowthWarning(UserWarning):
     """A result exists, but there is a reason to doubt it."""
 
 
+@contextmanager
+def unwarned() -> Iterator[None]:
+    """For callers that report the checks themselves. Unlike a filter, it spares other threads."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
 def warn(message: str) -> None:
     """Raise a GrowthWarning that points at the caller's own line, however deep we are."""
+    if _silent.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

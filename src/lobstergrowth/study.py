@@ -1,6 +1,5 @@
 """The whole analysis of Zhang and Yao (2018) as one call."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,6 @@ from lobstergrowth import settings as checked
 from lobstergrowth.analysis import (
     SETBACKS,
     Analysis,
-    chosen_seed,
     default_groups,
     groups_for,
     model_class,
@@ -25,19 +23,19 @@ from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, with_season
 from lobstergrowth.display import Block, Displayed, verdict
-from lobstergrowth.errors import DataError, FitError, GrowthWarning, warn
+from lobstergrowth.errors import DataError, FitError, unwarned, warn
 from lobstergrowth.evaluation import comparison
 from lobstergrowth.inference.bootstrap import paired_differences
 from lobstergrowth.inference.permutation import permutation_tests
 from lobstergrowth.inference.sweep import PENALTIES, penalty_sweep
 from lobstergrowth.models.base import Model
 from lobstergrowth.models.florida import ThresholdModel
-from lobstergrowth.projection.matrices import checked_edges
+from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.report.findings import DATA, Findings, stacked
 from lobstergrowth.report.folder import check_out, run_files
 from lobstergrowth.report.output import PathLike, write_folder
 from lobstergrowth.report.summary import sentences
-from lobstergrowth.work import Seed, progress, thread_count
+from lobstergrowth.work import Seed, chosen_seed, progress, thread_count
 
 MODELS = ("likelihood", "generalized", "double", "renewal")
 FOLDS = 5
@@ -235,8 +233,7 @@ def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -
         _tests(work, plan)
         show(len(models) + 1)
         if plan["compare"]:
-            with work.optional("comparison", "cross-validation"), warnings.catch_warnings():
-                warnings.simplefilter("ignore", GrowthWarning)  # they are among the checks
+            with work.optional("comparison", "cross-validation"), unwarned():
                 fits = {titles[name]: fit for name, fit in work.fits.items()}
                 ranking = comparison.compare(fits, folds=FOLDS, rng=work.seed, threads=work.threads)
     return Study(**work.found(plan), failures=failures, comparison=ranking, _titles=titles)

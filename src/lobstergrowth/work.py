@@ -71,6 +71,12 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
+def chosen_seed(rng: Seed) -> int:
+    """A whole number that can be written down, whatever `rng` is."""
+    random = generator(rng)
+    return int(rng if isinstance(rng, int | np.integer) else random.integers(2**32))
+
+
 def new_key(rng: Seed) -> int:
     """The key from which a kernel derives its random streams."""
     return int(generator(rng).integers(2**64, dtype=np.uint64))

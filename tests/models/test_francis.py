@@ -39,7 +39,7 @@ EVERYTHING = {"bias": True, "outliers": True, "seasonal": True}
     ],
 )
 def test_fits_agree_with_fishmethods(real_data, name, model, expected, loss, doubts):
-    fit = fit_quietly(model, fish_tags(real_data, name), "sex" if name == "rig" else None)
+    fit = fit_quietly(model, fish_tags(real_data, name), by="sex" if name == "rig" else None)
     assert fit.params.to_numpy() == pytest.approx(expected, abs=1.5e-4)
     assert -fit.loglik.sum() == pytest.approx(loss, abs=1e-4)
     assert [check.name for check in fit.checks.failed] == doubts
@@ -110,7 +110,7 @@ def test_parameters_are_switched_on_by_setting_or_by_fixing_them():
 def test_a_known_error_may_differ_by_group_and_lie_below_the_rounding():
     frame = recaptures().round({"release_size": 0, "recapture_size": 0})
     model = lg.Francis(fixed={"s": {"female": 0.17, "male": 0.12}})
-    fit = fit_quietly(model, lg.Tags(frame), "sex")
+    fit = fit_quietly(model, lg.Tags(frame), by="sex")
     assert fit.params[:, "s"].tolist() == [0.17, 0.12]
 
 

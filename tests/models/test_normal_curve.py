@@ -10,8 +10,8 @@ from scipy import stats
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.inference.bootstrap import bootstrap_quietly
 from lobstergrowth.inference.fitting import fit_quietly
+from lobstergrowth.work import new_key
 
 EXTRAS = {"m": 0.3, "p": 0.04, "u": 0.6, "w": 0.3}
 EVERYTHING = {"bias": True, "outliers": True, "seasonal": True}
@@ -116,11 +116,12 @@ def test_sizes_in_another_unit_give_the_same_fit(case, unit):
 )
 def test_a_replicate_is_a_fresh_fit_to_the_same_resample(model, values, by):
     frame = recaptures(values, 400, form_of(model))
-    fit = bootstrap_quietly(fit_quietly(model, lg.Tags(frame), by), 4, key=7)
+    fit = lg.bootstrap(fit_quietly(model, lg.Tags(frame), by=by), 4, rng=7)
     for number, replicate in fit.replicates.iterrows():
-        resample = frame.loc[frame.index.repeat(times_drawn(7, number, len(frame)).astype(int))]
+        counts = times_drawn(new_key(7), number, len(frame)).astype(int)
+        resample = frame.loc[frame.index.repeat(counts)]
         # The fitted model, whose range of outliers stays that of the data.
-        fresh = fit.model._estimate(replace(fit, data=lg.Tags(resample))._frames())
+        fresh = fit.model._estimate(replace(fit, data=lg.Tags(resample), _checksum=None)._frames())
         slack = 0.01 * np.sqrt(np.diag(fresh.covariance)) + 1e-9
         if isinstance(model, lg.Fabens):  # n - 2 is that of the data's group, not the resample's
             slack[2::3] *= 3
@@ -129,7 +130,7 @@ def test_a_replicate_is_a_fresh_fit_to_the_same_resample(model, values, by):
 
 def test_replicates_leave_a_bound_and_return_to_it():
     tags = lg.Tags(recaptures(TRUTH | {"nu": 0}))
-    nu = bootstrap_quietly(fit_quietly(lg.Francis(), tags), 300, key=1).replicates["all", "nu"]
+    nu = lg.bootstrap(fit_quietly(lg.Francis(), tags), 300, rng=1).replicates["all", "nu"]
     assert 0.02 < (nu == 0.001).mean() < 0.98
 
 

@@ -30,7 +30,7 @@ def test_likelihood_and_gradient_are_smooth_through_shape_zero():
 
 
 def test_cra5_is_fitted_and_refitted(real_data):
-    fit = fit_quietly(lg.Schnute(50, 80), lg.read_tags(cra5_table(real_data)), "sex")
+    fit = fit_quietly(lg.Schnute(50, 80), lg.read_tags(cra5_table(real_data)), by="sex")
     expected = [[4.5058, 1.6830, 0.4964, 2.2458], [3.6782, 3.2305, 0.5329, 1.5715]]
     assert fit._values()[:, :4] == pytest.approx(np.array(expected), abs=1e-4)
     assert fit._values()[:, 4] == pytest.approx([9.41, 9.34], abs=0.005)

@@ -59,7 +59,7 @@ def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
         data = replace(data, frame=data.frame.sample(most, random_state=0).sort_index())
         note = f" (tried on a sample of {most:,})"
     try:
-        fit = fit_quietly(model, data, groups_for(model, data, by))
+        fit = fit_quietly(model, data, by=groups_for(model, data, by))
     except SETBACKS as error:
         pooled = by and _trial(model, data, ())[0].startswith("yes")
         return [f"{'only with the groups pooled' if pooled else 'no'}{note}", str(error)]

@@ -10,7 +10,6 @@ import click
 from lobstergrowth import settings
 from lobstergrowth.analysis import (
     Analysis,
-    chosen_seed,
     model_class,
     setting_names,
     study_model,
@@ -29,7 +28,7 @@ from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.display import Checks
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.sweep import PENALTIES
-from lobstergrowth.projection.matrices import checked_edges
+from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.encoding import model_classes
@@ -42,7 +41,7 @@ from lobstergrowth.report.summary import sentences
 from lobstergrowth.report.tables import write_csv
 from lobstergrowth.study import MODELS
 from lobstergrowth.study import study as run_study
-from lobstergrowth.work import thread_count
+from lobstergrowth.work import chosen_seed, thread_count
 
 TAG_LAYOUTS = ("tags", "captures")
 FORMATS = ("gmacs", "gmacs-molt", "long", "wide", "draws")

@@ -195,9 +195,9 @@ class _Run:
 
     def _fit(self, training: Tags) -> Fit:
         if isinstance(self.candidate, Model):
-            return fit_quietly(self.candidate, training, self.by)
+            return fit_quietly(self.candidate, training, by=self.by)
         if isinstance(self.candidate.data, Tags):
-            return fit_quietly(self.candidate.model, training, self.candidate.by)
+            return fit_quietly(self.candidate.model, training, by=self.candidate.by)
         return self.candidate
 
 

@@ -192,7 +192,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
         try:
             if choice is None:
                 raise FitError("These groups have different fixed values.")
-            simple = fit_quietly(choice[0], data, choice[1])
+            simple = fit_quietly(choice[0], data, by=choice[1])
             require_comparable({"the pooled fit": simple, "the split fit": fit})
             rows[test] = {"loglik": simple.loglik.sum(), **_ratio(simple, fit)}
         except (DataError, FitError) as error:

@@ -86,7 +86,7 @@ def stepwise(
     fits, checks = {}, []
     for step, rung in ladder.items():
         try:
-            fits[step] = fit_quietly(rung, data, by)  # type: ignore[arg-type]
+            fits[step] = fit_quietly(rung, data, by=by)  # type: ignore[arg-type]
         except FitError as error:
             if not fits:
                 raise

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lobstergrowth.evaluation.prediction import Predictor
 from lobstergrowth.models.base import Array
-from lobstergrowth.projection.matrices import checked_edges, default_edges
+from lobstergrowth.projection.bins import checked_edges, default_edges
 
 # Sizes are rounded, and one that is recorded at an edge belongs to the bin above.
 NUDGE = 1e-6

@@ -68,30 +68,16 @@ def bootstrap(
     Fit
         With `replicates`, which its `summary`, `cov` and `corr` then use.
     """
-    result = bootstrap_quietly(fit, n, new_key(rng), threads, parametric, first, executor)
-    warn_failed(check for check in result.checks if check.name == "replicates")
-    return result
-
-
-def bootstrap_quietly(
-    fit: Fit,
-    n: int,
-    key: int,
-    threads: int | None = None,
-    parametric: bool = False,
-    first: int = 0,
-    executor: Executor | None = None,
-) -> Fit:
     fit = replace(require_fit(fit), replicates=None)
     if fit.data is None:
         raise FitError(f"A bootstrap needs records, and those of {fit.source} are not public.")
     n, first = whole("n", n, 1, MAX_REPLICATES), whole("first", first, 0, 2**52)
     within_limit("numbers", n * len(fit.params), MAX_STORED_NUMBERS, "Ask for fewer replicates.")
+    key, numbers = new_key(rng), range(first, first + n)
     if executor is None:
         label = f"Bootstrap: {fit.model.title}"
-        values, statuses = _refit(fit, range(first, first + n), key, threads, parametric, label)
+        values, statuses = _refit(fit, numbers, key, threads, parametric, label)
     else:
-        numbers = range(first, first + n)
         values, statuses = _share_out(executor, fit, numbers, key, threads or 1, parametric)
     replicates = pd.DataFrame(
         values, pd.RangeIndex(first, first + n, name="replicate"), fit.params.index, copy=False
@@ -108,7 +94,9 @@ def bootstrap_quietly(
     ).astype({"count": "int64"})
     kind = "parametric" if parametric else "resampled"
     fit = replace(fit, _resampling=f"{kind} {key:016x} {fit.data.sha256}")
-    return fit._with_replicates(replicates, failures)
+    result = fit._with_replicates(replicates, failures)
+    warn_failed(check for check in result.checks if check.name == "replicates")
+    return result
 
 
 def animal_numbers(frame: pd.DataFrame) -> pd.Series:

@@ -3,18 +3,26 @@
 import numpy as np
 
 from lobstergrowth.display import Check
+from lobstergrowth.errors import FitError
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 
 
-def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Array, Check]:
+def draw_parameters(
+    fit: Fit, count: int, rng: np.random.Generator, uncertainty: bool = True
+) -> tuple[Array, Check]:
     """`count` parameter sets, by draw, group and parameter; and a check that says how they arose.
 
     They are bootstrap replicates, else draws from the covariance, else copies of the estimate.
     """
-    shape = (count, *fit._values().shape)
+    if not np.isfinite(fit._values()).all():
+        raise FitError("The fit has parameters that are not finite, so it cannot be projected.")
+    estimates = np.tile(fit._values(), (count, 1, 1))
+    if not uncertainty:
+        message = "Every run used the estimate, as asked, so the SDs leave out its uncertainty."
+        return estimates, Check("uncertainty", True, message)
     if fit.replicates is not None:
-        replicates = fit.replicates.to_numpy().reshape(-1, *shape[1:])
+        replicates = fit.replicates.to_numpy().reshape(-1, *estimates.shape[1:])
         fitted = np.isfinite(replicates).all(axis=2)
         if (fewest := fitted.sum(axis=0).min()) > 1:
             message = f"Each run took its parameters from one of {fewest:,} bootstrap replicates."
@@ -22,14 +30,14 @@ def draw_parameters(fit: Fit, count: int, rng: np.random.Generator) -> tuple[Arr
             return draws, Check("uncertainty", True, message)
     if np.isfinite(fit._covariance).all() and fit._covariance.any():
         message = "Each run drew its parameters from the fit's covariance."
-        draws = _from_covariance(fit, count, rng).reshape(shape)
+        draws = _from_covariance(fit, count, rng).reshape(estimates.shape)
         return fit.model._bent(fit._values(), draws), Check("uncertainty", True, message)
     message = (
         "The fit has no replicates and no valid covariance, so every run used the estimate and "
         "the SDs leave out its uncertainty."
     )
     message += "" if fit.data is None else " Run `bootstrap` on the fit first."
-    return np.tile(fit._values(), (count, 1, 1)), Check("uncertainty", False, message)
+    return estimates, Check("uncertainty", False, message)
 
 
 def _from_replicates(

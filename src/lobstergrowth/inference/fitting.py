@@ -9,7 +9,7 @@ from lobstergrowth.data.factors import require_columns, split
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import replaced_seasons
 from lobstergrowth.display import Check, Checks, warn_failed
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.inference.result import Fit, parameter_index
 from lobstergrowth.models.base import Estimate, Groups, Model, left_out
 from lobstergrowth.models.terms import missing_values
@@ -38,13 +38,6 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
     FitError
         If the model cannot be fitted to these records, with the cause.
     """
-    result = fit_quietly(model, data, by)
-    warn_failed(result.checks)
-    return result
-
-
-def fit_quietly(model: Model, data: Records, by: str | Sequence[str] | None = None) -> Fit:
-    """`fit` without the warnings, for callers that report the checks themselves."""
     from scipy.linalg import block_diag
 
     _check_arguments(model, data)
@@ -68,7 +61,7 @@ def fit_quietly(model: Model, data: Records, by: str | Sequence[str] | None = No
     checks += [Check("seasons", False, replaced)] if replaced else []
     index = parameter_index(model, groups)
     by_group = pd.Index(list(groups), name="group")
-    return Fit(
+    result = Fit(
         model=model,
         data=data,
         by=by,
@@ -83,6 +76,11 @@ def fit_quietly(model: Model, data: Records, by: str | Sequence[str] | None = No
         _covariance=block_diag(*(estimate.covariance for estimate in estimates)),
         _notes=tuple(note for e in estimates for note in e.notes or [""] * e.values.size),
     )
+    warn_failed(result.checks)
+    return result
+
+
+fit_quietly = unwarned()(fit)
 
 
 def in_batches(model: Model, groups: Groups) -> list[Groups]:

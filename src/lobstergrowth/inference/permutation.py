@@ -11,8 +11,7 @@ from lobstergrowth._core.permute import Shuffler
 from lobstergrowth.data.factors import labels, require_columns
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, replaced_seasons, with_season
-from lobstergrowth.display import warn
-from lobstergrowth.errors import DataError
+from lobstergrowth.errors import DataError, warn
 from lobstergrowth.models.base import increments
 from lobstergrowth.models.florida import has_molted
 from lobstergrowth.settings import (

@@ -12,8 +12,8 @@ from lobstergrowth.errors import DataError, warn
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.population.allometry import LengthWeight
+from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.derived import Draws
-from lobstergrowth.projection.matrices import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.trajectory import (
     OLDEST,

@@ -11,6 +11,7 @@ from lobstergrowth._core.simulator import Census
 from lobstergrowth.data.seasons import season_span, season_starts
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, MoltModel
+from lobstergrowth.projection.bins import bin_widths
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.work import run_kernel
 
@@ -38,11 +39,6 @@ def refusing_absurd(model: MoltModel) -> Iterator[None]:
             f"{model.title} cannot be simulated: {error}. Look at the fit's checks, keep to sizes "
             "near the data, or use uncertainty=False if only some draws are extreme."
         ) from None
-
-
-def bin_widths(edges: Array) -> Array:
-    """The plus group is given the width of the bin before it."""
-    return np.append(np.diff(edges), edges[-1] - edges[-2])
 
 
 @dataclass(frozen=True)

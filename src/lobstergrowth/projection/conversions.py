@@ -96,26 +96,12 @@ def growth_at_size(
     >>> growth.loc["female", "estimate"].round(1).tolist()
     [15.8, 0.0]
     """
-    return mean_growth(fit, sizes, years, level, simulations, at, rng, least=0)
-
-
-def mean_growth(
-    fit: Fit,
-    sizes: ArrayLike,
-    years: float = 1.0,
-    level: float = 0.95,
-    simulations: int | None = None,
-    at: Mapping[str, object] | None = None,
-    rng: Seed = None,
-    least: float = -np.inf,
-) -> pd.DataFrame:
-    """`growth_at_size` without the floor, so that a plot shows the curve that was fitted."""
     draws, sizes = Draws.of(fit, level, simulations, at, rng), numbers("sizes", sizes, 0, 1e6)
     years = settings.number("years", years, highest=OLDEST, above=0)
 
     def growth(kind: Scenario, values: Array, _: float) -> Array:
         if isinstance(fit.model, Curve):
-            return np.maximum(fit.model._mean_growth(values, sizes, years), least)
+            return np.maximum(fit.model._mean_growth(values, sizes, years), 0)
         return _simulated_growth(draws, kind, values, sizes, years)
 
     index, tables = pd.Index(sizes, name="size"), {}

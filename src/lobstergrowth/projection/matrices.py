@@ -1,28 +1,25 @@
 """From a fit to size-transition matrices."""
 
 from collections.abc import Iterable, Mapping
-from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth import settings
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons
-from lobstergrowth.display import Check, Checks, warn_failed
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.display import Checks, warn_failed
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection import census
+from lobstergrowth.projection.bins import checked_edges, default_edges, sizes_in
 from lobstergrowth.projection.curves import integrate
+from lobstergrowth.projection.matrix_checks import matrix_checks
 from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
-from lobstergrowth.projection.scenarios import Scenario, scenarios
-from lobstergrowth.projection.tags import growth_checks
-from lobstergrowth.work import Seed, generator, thread_count
-
-FLORIDA_EDGES = range(46, 142, 5)
+from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.work import Seed, chosen_seed, generator, thread_count
 
 
 def transition_matrices(
@@ -69,26 +66,6 @@ def transition_matrices(
     -------
     Matrices
     """
-    matrices = project(
-        fit, edges, seasons, start, uncertainty, simulations, animals, at, rng, threads
-    )
-    warn_failed(check for check in matrices.checks if check not in fit.checks)
-    return matrices
-
-
-def project(
-    fit: Fit,
-    edges: Iterable[float] | None = None,
-    seasons: SeasonMonths | None = None,
-    start: str = "cohort",
-    uncertainty: bool = True,
-    simulations: int = 100,
-    animals: int = 2_000,
-    at: Mapping[str, object] | None = None,
-    rng: Seed = None,
-    threads: int | None = None,
-) -> Matrices:
-    """`transition_matrices` without the warnings, for callers that report the checks themselves."""
     model = require_fit(fit).model
     edges = default_edges(_observed_sizes(fit)) if edges is None else checked_edges(edges)
     seasons = checked_seasons(getattr(model, "seasons", None) if seasons is None else seasons)
@@ -98,20 +75,11 @@ def project(
     kinds, threads = scenarios(fit, at), thread_count(threads)
     _limit_work(simulations * len(kinds) * len(seasons) * len(edges), len(edges), animals)
     # Without a seed, make one, so that the result can still say how to repeat it.
-    seed = int(generator(None).integers(2**32)) if rng is None else rng
+    seed = chosen_seed(None) if rng is None else rng
     random = generator(seed)
-    thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
+    thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
 
-    checks = [*fit.checks.failed, origin, *_size_checks(fit, kinds, edges)]
-    checks += _covariate_checks(fit, at or {})
-    if "season" in fit.by:
-        message = (
-            "Each group is of one season of release, but is projected through every season. Use "
-            "only its own season's matrix, and not `annual`; or fit a model with seasonal terms."
-        )
-        checks.append(Check("seasons", False, message))
     if isinstance(model, Curve):
-        checks.append(Check("spread", True, model._spread_note()))
         projections = {
             kind.name: integrate(model, thetas[:, kind.group], edges, seasons) for kind in kinds
         }
@@ -126,6 +94,8 @@ def project(
             for kind in kinds
         }
 
+    checks = [origin, *matrix_checks(fit, kinds, edges, at or {}, threads)]
+    warn_failed(checks)
     cells = [(name, season, place) for name in projections for place, season in enumerate(seasons)]
     unmolted = {
         (name, season): shares[:, place]
@@ -139,7 +109,7 @@ def project(
         edges=edges,
         seasons=seasons,
         filled=_filled_rows(projections, list(seasons), edges),
-        checks=Checks((*checks, *growth_checks(fit, threads))),
+        checks=Checks((*fit.checks.failed, *checks)),
         provenance={
             "model": repr(model),
             "title": model.title,
@@ -155,32 +125,6 @@ def project(
     )
 
 
-def checked_edges(edges: Iterable[float]) -> Array:
-    if isinstance(edges, str) or not isinstance(edges, Iterable):
-        raise DataError(f"edges must be sizes in mm, such as range(46, 142, 5), not {edges!r}.")
-    found = np.array(
-        [settings.number("Each edge", x, 0, 1e6) for x in islice(edges, settings.MAX_BINS + 1)]
-    )
-    if not 2 <= len(found) <= settings.MAX_BINS or (np.diff(found) <= 0).any():
-        raise DataError(
-            f"edges must be from 2 to {settings.MAX_BINS} sizes in rising order, "
-            "such as range(46, 142, 5)."
-        )
-    return found
-
-
-def default_edges(sizes: Array) -> Array:
-    """The Florida bins if the sizes are like Florida's, and otherwise about 20 round ones."""
-    low, high = np.quantile(sizes, [0.001, 0.999]) if len(sizes) else (46, 141)
-    if 30 <= low <= 60 and 100 <= high <= 170:
-        return np.array(FLORIDA_EDGES, float)
-    rough = max(high - low, high / 10) / 20
-    widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
-    width = widths[np.argmin(np.abs(np.log(widths / rough)))]
-    first = np.floor(low / width)
-    return np.round(width * np.arange(first, max(np.floor(high / width), first + 1) + 1), 10)
-
-
 def _limit_work(rows: int, bins: int, animals: int) -> None:
     remedy = "Use fewer simulations, bins, seasons or groups."
     settings.within_limit("matrix elements", rows * bins, settings.MAX_STORED_NUMBERS, remedy)
@@ -189,51 +133,8 @@ def _limit_work(rows: int, bins: int, animals: int) -> None:
     )
 
 
-def parameter_sets(
-    fit: Fit, uncertainty: bool, count: int, rng: np.random.Generator
-) -> tuple[Array, Check]:
-    if not np.isfinite(fit._values()).all():
-        raise FitError("The fit has parameters that are not finite, so it cannot be projected.")
-    if uncertainty:
-        return draw_parameters(fit, count, rng)
-    message = "Every run used the estimate, as asked, so the SDs leave out its uncertainty."
-    return np.tile(fit._values(), (count, 1, 1)), Check("uncertainty", True, message)
-
-
-def sizes_in(frame: pd.DataFrame, at_release: bool = False) -> Array:
-    columns = ["release_size", "premolt_size"]
-    columns += [] if at_release else ["recapture_size", "postmolt_size"]
-    return np.sort(frame[[name for name in columns if name in frame]].to_numpy(float), axis=None)
-
-
 def _observed_sizes(fit: Fit, at_release: bool = False) -> Array:
     return np.empty(0) if fit.data is None else sizes_in(fit.data.frame, at_release)
-
-
-def _size_checks(fit: Fit, kinds: list[Scenario], edges: Array) -> Iterable[Check]:
-    for kind in kinds if fit.data is not None else []:
-        low, high = sizes_in(kind.animals, at_release=True)[[0, -1]]
-        outside = int(((edges[1:] <= low) | (edges[:-1] > high)).sum())
-        message = f"Every bin is within the sizes studied, {low:.4g} to {high:.4g} mm."
-        if outside:
-            message = (
-                f"{outside} of {len(edges)} bins lie outside the sizes studied, {low:.4g} to "
-                f"{high:.4g} mm, so their rows are extrapolated."
-            )
-        yield Check("sizes", not outside, message, kind.name)
-
-
-def _covariate_checks(fit: Fit, at: Mapping[str, object]) -> Iterable[Check]:
-    for name, value in at.items():
-        if fit.data is not None and fit.data.frame[name].dtype.kind in "iuf":
-            low, high = fit.data.frame[name].agg(["min", "max"])
-            wanted = pd.to_numeric(pd.Series([value]), errors="coerce").iloc[0]
-            if wanted < low or wanted > high:
-                message = (
-                    f"{name} = {wanted:g} lies outside the values studied, {low:g} to {high:g}, so "
-                    "these matrices are extrapolated."
-                )
-                yield Check("covariates", False, message)
 
 
 def _filled_rows(

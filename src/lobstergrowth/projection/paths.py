@@ -11,11 +11,12 @@ from lobstergrowth import settings
 from lobstergrowth._core.histories import molt_histories
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
+from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.census import refusing_absurd
-from lobstergrowth.projection.matrices import parameter_sets, sizes_in
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 from lobstergrowth.settings import YEAR
 from lobstergrowth.work import Seed, generator, new_key, progress
@@ -149,7 +150,7 @@ def growth_paths(
     tail = (1 - settings.checked_level(level)) / 2
     random, ages = generator(rng), np.linspace(0, years, STEPS + 1)
     keys = [new_key(random) for _ in kinds]
-    thetas, origin = parameter_sets(fit, uncertainty, simulations, random)
+    thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
     thetas = thetas if uncertainty and origin.passed else thetas[:0]
 
     days, paths, curves = ages * YEAR, {}, {}

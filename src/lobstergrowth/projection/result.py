@@ -10,6 +10,7 @@ import pandas as pd
 from lobstergrowth.display import Block, Checks, Displayed, verdict
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array
+from lobstergrowth.projection.bins import bin_widths
 from lobstergrowth.settings import one_of
 
 Key = tuple[str, str]  # group and season
@@ -128,7 +129,7 @@ class Matrices(Displayed):
         the mean change between the bins' midpoints. The plus group counts as one more bin, so they
         understate growth that reaches it.
         """
-        middles = self.edges + np.append(np.diff(self.edges), np.diff(self.edges)[-1]) / 2
+        middles = self.edges + bin_widths(self.edges) / 2
         tables = {}
         for key, draws in self.draws.items():
             growth = draws @ middles - middles

@@ -1,7 +1,6 @@
 """Simulated recaptures."""
 
 import hashlib
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,10 @@ from lobstergrowth._core.simulator import Release
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import checked_seasons, release_day, season_span
-from lobstergrowth.display import Check
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.errors import DataError
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, Model, MoltModel, increments
+from lobstergrowth.models.base import Array, Model, MoltModel
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import match_groups
@@ -22,7 +20,6 @@ from lobstergrowth.settings import YEAR, number
 from lobstergrowth.work import Seed, generator, new_key, run_kernel, thread_count
 
 LONGEST_AT_LIBERTY = 200 * YEAR
-GROWTH_TOLERANCE = 0.2  # of the mean increment
 
 
 def simulate_tags(
@@ -95,32 +92,6 @@ def draw_recaptures(
     with refusing_absurd(model):
         grown, molts = run_kernel(lambda _, stop: release.run(values, key, threads, stop))
     return pd.DataFrame({"increment": grown - sizes, "molts": molts.astype(int)}, frame.index)
-
-
-def growth_checks(fit: Fit, threads: int) -> Iterator[Check]:
-    """Whether a molt model, run forward, grows its own tagged animals as much as they grew."""
-    if not (isinstance(fit.model, MoltModel) and isinstance(fit.data, Tags)):
-        return
-    for (group, frame), values in zip(fit._frames().items(), fit._values(), strict=True):
-        frame = frame[frame["days"] <= LONGEST_AT_LIBERTY]
-        if len(seen := increments(frame)) < 2:
-            continue
-        try:
-            drawn = draw_recaptures(fit.model, values, frame, generator(0), threads)["increment"]
-        except FitError as error:
-            yield Check("growth", False, str(error), group)
-            continue
-        gaps = drawn.to_numpy() - seen
-        by_chance = 4 * gaps.std() / np.sqrt(len(gaps))
-        passed = bool(abs(gaps.mean()) <= max(GROWTH_TOLERANCE * abs(seen.mean()), by_chance))
-        message = (
-            f"Simulated as in these matrices, the tagged animals grow {drawn.mean():.3g} mm on "
-            f"average, and they really grew {seen.mean():.3g} mm."
-        )
-        if not passed:
-            way = "overstate" if gaps.mean() > 0 else "understate"
-            message += f" The matrices probably {way} growth. Compare other models."
-        yield Check("growth", passed, message, group)
 
 
 def _start_days(model: Model, frame: pd.DataFrame, rng: np.random.Generator) -> Array:

@@ -12,7 +12,7 @@ from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.models.curve import Curve
-from lobstergrowth.projection.matrices import sizes_in
+from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.paths import follow
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.settings import YEAR

@@ -10,7 +10,7 @@ from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.display import Check, Checks
 from lobstergrowth.inference.result import Fit, parameter_index
 from lobstergrowth.models.base import Model
-from lobstergrowth.projection.matrices import checked_edges
+from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.settings import MAX_GROUPS, whole
 

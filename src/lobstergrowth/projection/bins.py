@@ -1,0 +1,51 @@
+"""Size bins: checking a user's edges, and choosing some for the sizes in the data."""
+
+from collections.abc import Iterable
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth import settings
+from lobstergrowth.errors import DataError
+from lobstergrowth.models.base import Array
+
+FLORIDA_EDGES = range(46, 142, 5)
+
+
+def checked_edges(edges: Iterable[float]) -> Array:
+    if isinstance(edges, str) or not isinstance(edges, Iterable):
+        raise DataError(f"edges must be sizes in mm, such as range(46, 142, 5), not {edges!r}.")
+    found = np.array(
+        [settings.number("Each edge", x, 0, 1e6) for x in islice(edges, settings.MAX_BINS + 1)]
+    )
+    if not 2 <= len(found) <= settings.MAX_BINS or (np.diff(found) <= 0).any():
+        raise DataError(
+            f"edges must be from 2 to {settings.MAX_BINS} sizes in rising order, "
+            "such as range(46, 142, 5)."
+        )
+    return found
+
+
+def default_edges(sizes: Array) -> Array:
+    """The Florida bins if the sizes are like Florida's, and otherwise about 20 round ones."""
+    low, high = np.quantile(sizes, [0.001, 0.999]) if len(sizes) else (46, 141)
+    if 30 <= low <= 60 and 100 <= high <= 170:
+        return np.array(FLORIDA_EDGES, float)
+    rough = max(high - low, high / 10) / 20
+    widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
+    width = widths[np.argmin(np.abs(np.log(widths / rough)))]
+    first = np.floor(low / width)
+    return np.round(width * np.arange(first, max(np.floor(high / width), first + 1) + 1), 10)
+
+
+def bin_widths(edges: Array) -> Array:
+    """The plus group is given the width of the bin before it."""
+    return np.append(np.diff(edges), edges[-1] - edges[-2])
+
+
+def sizes_in(frame: pd.DataFrame, at_release: bool = False) -> Array:
+    """Every size in a table of tags or molts, in rising order."""
+    columns = ["release_size", "premolt_size"]
+    columns += [] if at_release else ["recapture_size", "postmolt_size"]
+    return np.sort(frame[[name for name in columns if name in frame]].to_numpy(float), axis=None)
