@@ -191,3 +191,13 @@ def test_results_scale_with_the_units(per_mm, decimals):
     np.testing.assert_allclose(
         lg.mortality(scaled, bin_width=5 * per_mm).params, lg.mortality(base).params, rtol=1e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("step", "edges"),
+    [(1, range(0, 100, 5)), (5, range(20, 100, 5)), (2, range(20, 100)), (1, range(20, 100, 3))],
+)
+def test_edges_on_the_recorded_values_do_not_shift_the_mean(step, edges):
+    sizes = step * np.rint(stats.norm.ppf((np.arange(3000) + 0.5) / 3000, 60.3, 6) / step)
+    found = lg.size_classes(sizes, edges=edges, classes=1).classes.iloc[0]
+    np.testing.assert_allclose(found[["mean", "sd", "number"]], [60.3, 6, 3000], atol=0.02)

@@ -121,3 +121,11 @@ def test_results_scale_with_the_units(per_mm):
     np.testing.assert_allclose(scaled.summary(), base.summary() * per_mm)
     np.testing.assert_allclose(scaled.tests, base.tests)
     assert scaled.counts.sum().tolist() == [40, 25, 12]
+
+
+@pytest.mark.parametrize(
+    ("dtype", "edges"), [("f4", None), ("f4", np.arange(1, 22) / 5), ("f8", np.arange(1, 22) * 0.2)]
+)
+def test_a_size_on_an_edge_is_in_the_bin_above_despite_floating_point(dtype, edges):
+    counts = lg.size_composition(np.arange(2, 42, dtype=dtype) / 10, edges=edges).counts
+    assert counts["all"].tolist() == [2] * 20

@@ -57,8 +57,8 @@ def _sample_checks(fit: Mixture, search: Search, heaps: Heaps) -> Iterator[Check
     bic, size, _ = min(search.collapsed, default=(np.inf, 0.0, 0))
     problem = (
         f"Many sizes are tied near {size:.4g}. A class on that one value was refused. If the "
-        "sizes are heaped on round numbers, group them with `edges`; if they are binned, the "
-        "bins are too wide for this class."
+        "sizes are heaped on round numbers, put `edges` midway between the heaps; if they are "
+        "binned, the bins are too wide for this class."
     )
     problem = str(heaps) if len(heaps.sizes) else problem if bic < fit.bic else ""
     yield inputs.check("ties", problem, "No value is heaped with ties.")

@@ -15,7 +15,7 @@ from lobstergrowth.population.class_checks import class_checks
 from lobstergrowth.population.heaps import find_heaps
 from lobstergrowth.population.histogram import Histogram
 from lobstergrowth.population.mixture import MOST_CLASSES, SPREADS, Mixture, Search
-from lobstergrowth.settings import checked_level
+from lobstergrowth.settings import checked_level, one_of
 
 SMALLEST_SAMPLE = 10
 
@@ -110,7 +110,7 @@ def size_classes(
         The number of animals measured in each bin.
     edges : array_like, optional
         The bins' edges: one more than `counts`. With `sizes` alone, the sizes are first grouped
-        into these bins, which helps when they are heaped on round numbers.
+        into these bins. If they are heaped on round numbers, put the edges midway between heaps.
     classes : int, optional
         The number of classes, up to 12. By default, BIC chooses.
     spread : {"proportional", "equal", "free"}, optional
@@ -134,8 +134,7 @@ def size_classes(
     checked_level(level)
     if classes is not None and not (isinstance(classes, Integral) and 1 <= classes <= MOST_CLASSES):
         raise DataError(f"`classes` must be a whole number from 1 to {MOST_CLASSES}, or None.")
-    if spread is not None and spread not in SPREADS:
-        raise DataError(f"`spread` must be one of {', '.join(SPREADS)}, and not {spread!r}.")
+    spreads = SPREADS if spread is None else [one_of("spread", spread, SPREADS)]
     sample, excluded = _read(sizes, counts, edges)
     heaps = find_heaps(sample)
     if np.count_nonzero(heaps.levelled.counts) < 3:
@@ -143,7 +142,7 @@ def size_classes(
             "Nearly all the sizes are tied on a few values, which cannot show a class's mean and "
             "SD. Use narrower bins or finer measurements."
         )
-    search = Search(heaps.levelled, [spread] if spread else SPREADS)
+    search = Search(heaps.levelled, spreads)
     search.run(classes or MOST_CLASSES, stop_early=classes is None)
     fits = sorted(search.fits, key=lambda fit: fit.bic)
     fit = next((fit for fit in fits if classes in (None, len(fit))), None)
@@ -191,8 +190,7 @@ def _read(
         if counts is not None:
             _require_even_midpoints(values, sample)
     elif counts is None:
-        bounds = inputs.bin_edges(edges)
-        sample = histogram.from_edges(bounds, histogram.count_between(values, bounds))
+        sample = histogram.grouped(values, inputs.bin_edges(edges))
     else:
         sample = histogram.from_edges(edges, weights)
     return sample, excluded

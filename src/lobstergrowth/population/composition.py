@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.population import group_tests, histogram, inputs, intervals
+from lobstergrowth.population import group_tests, inputs, intervals
 from lobstergrowth.population.group_tests import Samples
+from lobstergrowth.population.histogram import NUDGE, count_between
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.settings import checked_level
 
@@ -132,10 +133,10 @@ def size_composition(
     groups = grouped.agg(["size", "mean", "median", "min", "max"]).rename(columns={"size": "n"})
     groups = groups.set_axis(pd.Index(everyone, name="group"))
     groups["letters"] = [letters.get(name, "-") for name in everyone]
-    bounds = _round_edges(data["size"]) if edges is None else inputs.bin_edges(edges)
-    histogram.count_between(data["size"].to_numpy(), bounds)
+    bounds = _round_edges(data["size"] * NUDGE) if edges is None else inputs.bin_edges(edges)
+    count_between(data["size"].to_numpy(), bounds)  # so that a refusal gives the whole range
     counts = pd.DataFrame(
-        np.transpose([np.histogram(x, bounds)[0] for x in everyone.values()]),
+        np.transpose([count_between(x, bounds) for x in everyone.values()]).astype(np.int64),
         index=pd.Index(bounds[:-1], name="size"),
         columns=groups.index,
     )

@@ -26,7 +26,7 @@ class Heaps:
     def __str__(self) -> str:
         where = f"Many sizes are tied at {listed(f'{size:.4g}' for size in self.sizes)}"
         if not self.excess.any():
-            return f"{where}, as if rounded. Group the sizes to that step with `edges`."
+            return f"{where}, as if rounded. Group them with `edges` midway between the heaps."
         return (
             f"{where}. The {self.excess.sum():.0f} animals in excess count in the classes' "
             "numbers, but not in their means and SDs. Check whether they were really measured."

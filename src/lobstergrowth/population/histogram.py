@@ -15,6 +15,8 @@ from lobstergrowth.population.inputs import Floats
 
 # Finely measured sizes are grouped into about this many bins, which loses next to nothing.
 FINEST = 300
+# Single precision stores 10.2 as 10.1999998, yet that size belongs in the bin that starts at 10.2.
+NUDGE = 1 + 2e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +52,7 @@ class Histogram:
 
 def from_sizes(sizes: Floats, counts: Floats) -> Histogram:
     """Bin sizes on the step to which they were recorded, or a multiple if that is very fine."""
-    origin = sizes.min()
-    gaps = np.diff(np.unique(sizes))
-    gaps = gaps[gaps > 1e-6 * np.median(sizes)]  # smaller gaps are floating-point noise
-    if not len(gaps):
-        raise DataError(f"Every size is {origin:g}, so there is no spread to divide into classes.")
-    step = _common_step(gaps)
+    origin, step = sizes.min(), _common_step(sizes)
     span = np.ptp(np.quantile(sizes, [0.01, 0.99], method="nearest"))
     merged = max(1, np.ceil(span / step / FINEST - 1e-6))
     bins, place = np.unique(np.round((sizes - origin) / step) // merged, return_inverse=True)
@@ -64,8 +61,27 @@ def from_sizes(sizes: Floats, counts: Floats) -> Histogram:
     return Histogram(origin + (edges * merged - 0.5) * step, binned.astype(float))
 
 
-def _common_step(gaps: Floats) -> float:
+def grouped(sizes: Floats, edges: Floats) -> Histogram:
+    """Bin sizes between edges, each moved to where the rounding of the sizes really puts it.
+
+    With whole millimetres, the bin from 60 to 65 holds the animals from 59.5 to 64.5.
+    """
+    from_edges(edges, count_between(sizes, edges))  # refuses edges that do not suit the sizes
+    origin, step = sizes.min(), _common_step(sizes)
+    first = np.ceil((edges / NUDGE - origin) / step)  # each bin's first value, in steps
+    first[-1] = max(first[-1], np.round(np.ptp(sizes) / step) + 1)
+    moved = np.unique(np.maximum(origin + (first - 0.5) * step, 0))
+    return Histogram(moved, count_between(sizes, moved))
+
+
+def _common_step(sizes: Floats) -> float:
     """The largest step that divides every gap, or a very fine one if there is none."""
+    gaps = np.diff(np.unique(sizes))
+    gaps = gaps[gaps > 1e-6 * np.median(sizes)]  # smaller gaps are floating-point noise
+    if not len(gaps):
+        raise DataError(
+            f"Every size is {sizes[0]:g}, so there is no spread to divide into classes."
+        )
     for divisor in range(1, 21):
         steps = gaps / gaps.min() * divisor
         if np.abs(steps - np.round(steps)).max() < 0.02:
@@ -87,9 +103,9 @@ def from_edges(edges: ArrayLike, counts: Floats) -> Histogram:
 
 def count_between(sizes: Floats, edges: Floats) -> Floats:
     """Counts in bins that hold their lower edge. The last holds its upper edge too."""
-    if sizes.min() < edges[0] or sizes.max() > edges[-1]:
+    if sizes.min() * NUDGE < edges[0] or sizes.max() > edges[-1] * NUDGE:
         raise DataError(
             f"The sizes run from {sizes.min():g} to {sizes.max():g}, but `edges` only from "
             f"{edges[0]:g} to {edges[-1]:g}. Widen the edges, or remove the sizes outside them."
         )
-    return np.histogram(sizes, edges)[0].astype(float)
+    return np.histogram(np.minimum(sizes * NUDGE, edges[-1]), edges)[0].astype(float)
