@@ -95,7 +95,7 @@ def test_both_methods_recover_a_known_mortality_from_coarse_bins():
         ({"mean": [40, 60]}, {}, "with the columns"),
         ({"mean": [60, 40], "number": [9, 5]}, {}, "must rise"),
         ({"mean": [40, 60], "sd": [4, 0], "count": [9, 5]}, {}, "`sd`.* row 1"),
-        ({"mean": [40, 60], "number": [9, 5]}, {"years": 0}, "`years`"),
+        ({"mean": [40, 60], "number": [9, 5]}, {"years": 0}, "years must be"),
         ({"mean": [40, 60], "number": [9, 5]}, {"length_weight": (1, 3)}, "result of"),
     ],
 )

@@ -119,7 +119,7 @@ def test_missing_positions_and_days_are_listed():
 def test_tags_carry_their_positions_and_warn_of_lost_recaptures():
     rows = [(0, 10, 1, 10)] * 3
     tags = lg.read_tags(table(*rows, release_size=60, recapture_size=[66, 70, None], days=100))
-    with pytest.warns(lg.GrowthWarning, match="omit the 1 recaptures"):
+    with pytest.warns(lg.GrowthWarning, match="omit the 1 rows"):
         result = lg.movement(tags, released=10)
     assert result.tracks["speed_km_per_day"].tolist() == pytest.approx([DEGREE_KM / 100] * 2)
 
@@ -141,3 +141,18 @@ def test_tags_carry_their_positions_and_warn_of_lost_recaptures():
 def test_unusable_input_says_why(data, options, message):
     with pytest.raises(lg.DataError, match=message):
         lg.movement(data, **options)
+
+
+@pytest.mark.parametrize("pairs", ["first-last", "consecutive"])
+def test_recapture_rates_from_captures_count_each_animal_once(pairs):
+    dates = pd.to_datetime(["2020-01-01", "2020-03-01", "2020-06-01", "2020-09-01"] * 2)
+    sizes = [70, 72, 74, 76, 60, 63, 50, 55]
+    captures = pd.DataFrame({"id": [1, 1, 1, 1, 2, 2, 3, 4], "date": dates, "size": sizes})
+    result = lg.movement(lg.read_captures(captures, pairs=pairs), released=4)
+    assert result.recapture_rates["estimate"].tolist() == [0.5]
+    assert result.checks.ok
+
+
+def test_a_zone_is_the_same_as_a_number_and_as_text():
+    data = pd.DataFrame({"release_zone": [1, 1, 2], "recapture_zone": ["1", "sea", "2"]})
+    assert lg.movement(data).zones.to_numpy().tolist() == [[1, 0, 1], [0, 1, 0], [0, 0, 0]]

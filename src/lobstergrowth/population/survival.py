@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from lobstergrowth import settings
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import inputs, intervals
@@ -15,7 +15,6 @@ from lobstergrowth.population.allometry import LengthWeight
 from lobstergrowth.population.classes import SizeClasses
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.mixture import Classes
-from lobstergrowth.settings import checked_level
 
 PAIR = ["method", "from_class", "to_class"]
 # The bin method is doubted when other classes supply more than this share of a bin.
@@ -117,10 +116,9 @@ def mortality(
     >>> lg.mortality(table).params.round(3).tolist()
     [0.413]
     """
-    checked_level(level)
-    for name, value in (("bin_width", bin_width), ("years", years)):
-        if not (isinstance(value, Real) and 0 < value < np.inf):
-            raise DataError(f"`{name}` must be a number above zero, and not {value!r}.")
+    settings.checked_level(level)
+    bin_width = settings.number("bin_width", bin_width, above=0)
+    years = settings.number("years", years, above=0)
     if not isinstance(length_weight, LengthWeight | None):
         raise DataError("`length_weight` must be the result of length_weight(size, weight).")
     if isinstance(classes, SizeClasses):

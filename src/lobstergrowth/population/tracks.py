@@ -7,15 +7,18 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from lobstergrowth import settings
+from lobstergrowth.data.factors import label
 from lobstergrowth.data.records import Tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError
 from lobstergrowth.population import inputs, intervals, sphere
-from lobstergrowth.settings import checked_level
 
 POSITIONS = ["release_latitude", "release_longitude", "recapture_latitude", "recapture_longitude"]
 ZONES = ["release_zone", "recapture_zone"]
 MOST_ZONES = 500
+# Why `read_captures` leaves out a capture without losing a recaptured animal.
+NOT_LOST = ["the animal has only one usable capture", "between the first and last captures"]
 Released = int | Mapping[Hashable, int] | pd.Series
 
 
@@ -112,6 +115,7 @@ def movement(
         The column that divides the animals into groups. The zone table pools them.
     released : int or mapping, optional
         The number tagged: in all; or in each group of `by`; or, without `by`, in each release zone.
+        In Tags, an `id` that repeats counts as one recapture.
     min_distance_km : float
         An animal found within this distance did not move. Set it to the error of the positions.
     level : float
@@ -130,9 +134,8 @@ def movement(
     >>> lg.movement(table, released=12).recapture_rates["estimate"].to_dict()
     {'all': 0.25}
     """
-    checked_level(level)
-    if not (isinstance(min_distance_km, Real) and 0 <= min_distance_km < np.inf):
-        raise DataError(f"`min_distance_km` must be zero or more, and not {min_distance_km!r}.")
+    settings.checked_level(level)
+    min_distance_km = settings.number("min_distance_km", min_distance_km, 0)
     frame = _read(recaptures, columns or {}, by)
     if POSITIONS[0] not in frame and ZONES[1] not in frame and released is None:
         raise DataError(
@@ -143,14 +146,12 @@ def movement(
     tracks = _tracks(frame, min_distance_km)
     directions, direction_check = _directions(tracks, level)
     doubts = [inputs.exclusion_check(excluded), *([direction_check] if len(tracks) else [])]
-    rates = _recapture_rates(frame, released, by, level)
+    animals = frame
     if released is not None and isinstance(recaptures, Tags):
-        problem = (
-            f"The recapture rates omit the {len(recaptures.excluded)} recaptures that were "
-            "excluded when the tags were read, so they are too low. Pass the whole table."
-        )
-        lost = problem if len(recaptures.excluded) else ""
-        doubts.append(inputs.check("recaptures", lost, "Every recapture is counted."))
+        if (ids := recaptures.frame.get("id")) is not None:
+            animals = frame[ids.isna() | ~ids.duplicated()]
+        doubts.append(_lost_check(recaptures))
+    rates = _recapture_rates(animals, released, by, level)
     zones = _zones(frame)
     warn_failed(doubts)
     return Movement(tracks, directions, zones, rates, excluded, Checks(tuple(doubts)), level)
@@ -191,6 +192,15 @@ def _read(source: pd.DataFrame | Tags, columns: Mapping[str, str], by: str | Non
                 "positions blank, and check that latitude and longitude are not swapped."
             )
     return frame
+
+
+def _lost_check(tags: Tags) -> Check:
+    lost = (~tags.excluded["reason"].isin(NOT_LOST)).sum()
+    problem = (
+        f"The recapture rates omit the {lost} rows that were excluded when the tags were read, "
+        "so they may be too low. Pass a DataFrame with one row for each animal recaptured."
+    )
+    return inputs.check("recaptures", problem if lost else "", "Every recapture is counted.")
 
 
 def _unplaced(frame: pd.DataFrame) -> inputs.Flags:
@@ -259,12 +269,16 @@ def _zones(frame: pd.DataFrame) -> pd.DataFrame:
     names: list[Hashable] = []
     counts = np.zeros((0, 0), dtype=int)
     if ZONES[1] in frame:
-        names = list(dict.fromkeys(z for name in ZONES for z in frame[name].cat.categories))
+        # Zone 1 is read as "1" in a column that also holds words, and is still the same zone.
+        zones: dict[str, Hashable] = {}
+        for zone in (z for name in ZONES for z in frame[name].cat.categories):
+            zones.setdefault(label(zone), zone)
+        names = list(zones.values())
         if len(names) > MOST_ZONES:
             raise DataError(f"There are {len(names)} zones. Pool them into at most {MOST_ZONES}.")
         pairs = frame[ZONES].dropna().astype(object)
-        place = {name: index for index, name in enumerate(names)}
-        places = tuple(pairs[name].map(place).to_numpy(dtype=int) for name in ZONES)
+        place = {name: index for index, name in enumerate(zones)}
+        places = tuple(pairs[name].map(label).map(place).to_numpy(dtype=int) for name in ZONES)
         counts = np.zeros((len(names), len(names)), dtype=int)
         np.add.at(counts, places, 1)
     return pd.DataFrame(counts, pd.Index(names, name=ZONES[0]), pd.Index(names, name=ZONES[1]))
