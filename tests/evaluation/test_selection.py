@@ -153,3 +153,31 @@ def test_stepwise_takes_a_ladder_of_any_models(tags):
         lg.stepwise([lg.Francis(), lg.Fabens()], tags)
     with pytest.raises(lg.DataError, match="no terms to add"):
         lg.stepwise(lg.Fabens(), tags)
+
+
+def test_francis_is_a_special_case_of_schnute_at_shape_one_only(tags):
+    simple = lg.fit(lg.Francis(), tags)
+    same = lg.likelihood_ratio(simple, lg.fit(lg.Francis(), tags, by="sex"))
+    found = lg.likelihood_ratio(simple, quiet_fit(lg.Schnute(fixed={"shape": 1}), tags, "sex"))
+    np.testing.assert_allclose(found[:2], same[:2], atol=1e-3)
+    with pytest.raises(lg.DataError, match="fixes shape"):
+        lg.likelihood_ratio(simple, quiet_fit(lg.Schnute(fixed={"shape": 0}), tags, "sex"))
+
+
+def test_settings_other_than_fixed_can_keep_fits_from_being_nested():
+    tags = molt_tags(100, 1)
+    simple = quiet_fit(lg.MoltRenewal(measurement_error=0.5), tags)
+    for settings, cause in [
+        ({"measurement_error": 1}, "fixes error_sd"),
+        ({"selectivity": {50: 0.2, 100: 1}}, "differ in selectivity"),
+    ]:
+        with pytest.raises(lg.DataError, match=cause):
+            lg.likelihood_ratio(simple, quiet_fit(lg.MoltRenewal(bias=True, **settings), tags))
+
+
+def test_there_is_no_test_for_pooling_over_a_column_that_another_implies(tags):
+    frame = tags.frame.assign(era=np.where(tags.frame["cohort"] == 2001, "old", "new"))
+    fit = lg.fit(lg.Fabens(), replace(tags, frame=frame), by=["era", "cohort"])
+    with pytest.warns(lg.GrowthWarning, match="as many parameters"):
+        table = lg.pooling_tests(fit, parameters=[])
+    assert table["p_value"].isna().tolist() == [True, True, False]

@@ -17,6 +17,8 @@ from lobstergrowth.settings import names, one_of
 MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
 ABOUT_THE_MAXIMUM = ("converged", "hessian", "bounds")  # the checks that bear on a likelihood
 SLACK = 1e-3  # in a log-likelihood, for the optimiser
+# Settings that change a likelihood in a way that no parameter of another fit can undo.
+UNFITTED = ("selectivity", "temperature", "base_temperature", "initial_size")
 
 
 def aicc(fits: Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False) -> pd.DataFrame:
@@ -132,15 +134,28 @@ def _not_nested(simple: Fit, full: Fit) -> Iterable[str]:
     for column in simple.by:
         if column not in full.by:
             yield f"only the first is split by {column}"
-    ours_fixed, theirs_fixed = (getattr(fit.model, "fixed", {}) for fit in (simple, full))
-    for name, value in theirs_fixed.items():
-        if ours_fixed.get(name, None if name in ours else 0) != value and not (
+    for setting in UNFITTED:
+        if getattr(simple.model, setting, None) != getattr(full.model, setting, None):
+            yield f"they differ in {setting}"
+    ours_fixed = _fixed_values(simple)
+    for name, value in _fixed_values(full).items():
+        without = 1 if name == "shape" else 0  # the value at which the term drops out
+        if ours_fixed.get(name, None if name in ours else without) != value and not (
             isinstance(value, Mapping) and simple.by != full.by and name in ours_fixed
         ):
             yield f"the second fixes {name}, and the first does not hold it at the same value"
     for name in getattr(full.model, "shared", ()) if simple.by else ():
         if name in ours and name not in (*ours_fixed, *getattr(simple.model, "shared", ())):
             yield f"only the second shares {name}"
+
+
+def _fixed_values(fit: Fit) -> dict[str, float | dict[str, float]]:
+    """Whichever setting fixed them: one value, or one for each group where they differ."""
+    fixed = fit.params[np.array(fit._notes) == "fixed"]
+    return {
+        str(name): values.iloc[0] if values.nunique() == 1 else values.droplevel(1).to_dict()
+        for name, values in fixed.groupby(level="parameter")
+    }
 
 
 def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.DataFrame:
@@ -193,6 +208,8 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
             if choice is None:
                 raise FitError("These groups have different fixed values.")
             simple = fit_quietly(choice[0], data, by=choice[1])
+            if simple.free_parameters >= fit.free_parameters:
+                raise FitError("It would leave as many parameters as before.")
             require_comparable({"the pooled fit": simple, "the split fit": fit})
             rows[test] = {"loglik": simple.loglik.sum(), **_ratio(simple, fit)}
         except (DataError, FitError) as error:
