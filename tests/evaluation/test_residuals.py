@@ -3,10 +3,18 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from evaluation_samples import curve_tags, francis_moments, molt_tags, quiet_fit, tank_molts
+from evaluation_samples import (
+    as_tags,
+    curve_tags,
+    francis_moments,
+    molt_tags,
+    quiet_fit,
+    tank_molts,
+)
 from scipy import stats
 
 import lobstergrowth as lg
+from lobstergrowth.evaluation.noise import rounding
 from lobstergrowth.evaluation.prediction import ByFormula
 
 EDGES = np.arange(60, 121, 10.0)
@@ -131,3 +139,21 @@ def test_what_cannot_be_predicted_is_refused_or_listed():
     tags.frame["sex"] = None
     with pytest.raises(lg.FitError, match="none of these"):
         lg.residuals(printed, tags)
+
+
+@pytest.mark.parametrize("step", [0, 0.01, 0.1, 0.25, 1, 2.54, 25.4 / 16, 5])
+def test_the_rounding_is_found_in_any_unit_and_in_single_precision(step):
+    sizes = np.random.default_rng(1).normal([110, 118], 8, (200, 2))
+    sizes = (step * np.rint(sizes / step) if step else sizes).astype("f4").astype(float)
+    assert rounding(pd.DataFrame(sizes, columns=["release_size", "recapture_size"])) == step
+
+
+@pytest.mark.parametrize("count", [1, 6])
+def test_records_that_did_not_grow_are_not_taken_as_coarsely_rounded(count):
+    sizes = np.array([70.3, 81.7, 90.2, 77.1, 66.0, 72.4])
+    fit = lg.published.zhang_yao_2018("likelihood")
+    tags = as_tags(
+        sizes[:count], 0, 0.01, sex="male"
+    )  # too soon to molt, so only the error is left
+    found = lg.residuals(fit, tags, measurement_error=0.2).frame
+    assert found["sd"].median() == pytest.approx(0.2, abs=0.01)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from lobstergrowth.evaluation.simulation import (
     COARSE,
@@ -14,20 +15,21 @@ from lobstergrowth.evaluation.simulation import (
     Simulator,
     error_within,
 )
-from lobstergrowth.models.base import Array
+from lobstergrowth.models.base import Array, increments
+from lobstergrowth.models.rounding import common_step
 
 MOST_OUTLIERS = 0.5
 FINEST = 0.1  # mm: a smaller error would barely change a score, and would need many more draws
-ROUNDINGS = (10, 5, 2, 1, 0.5, 0.1, 0.05, 0.01)  # mm
+FEWEST_VALUES = 5  # that can show a step, since fewer may share a coarse one by chance
 STEPS = 256  # in the table of distances between a draw and the observed increment
 
 
 def estimate_noise(
-    simulators: Sequence[Simulator], sd: float | None, outliers: float | None
+    simulators: Sequence[Simulator], step: float, sd: float | None, outliers: float | None
 ) -> Noise:
     """Maximise the likelihood of the simulators' own records, over whichever of the two is None."""
     observed = np.concatenate([simulator.observed for simulator in simulators])
-    width = max(rounding(observed), FINEST)
+    width = max(step, FINEST)
     noise = Noise(centre=float(np.median(observed)), scale=max(float(np.ptp(observed)), 1) / 4)
     if sd is not None and outliers is not None:
         return replace(noise, sd=sd, outliers=outliers)
@@ -60,11 +62,14 @@ def estimate_noise(
     )
 
 
-def rounding(observed: Array) -> float:
-    """The coarsest step of which every increment is a multiple, or 0."""
-    for step in ROUNDINGS:
-        if np.abs(observed - step * np.rint(observed / step)).max() < 1e-4:
-            return step
+def rounding(frame: pd.DataFrame) -> float:
+    """The step to which the increments were recorded, or 0. If they hardly vary, the sizes'."""
+    # `common_step` takes sizes, so add them to a small one; and round off single precision.
+    grown = 20 + np.abs(np.append(increments(frame), 0)).round(4)
+    for sizes in (grown, frame[["release_size", "recapture_size"]].to_numpy(float)):
+        if len(np.unique(sizes.round(3))) >= FEWEST_VALUES:
+            step = common_step(sizes)
+            return float(f"{step:.5g}") if step > 1e-5 * np.median(sizes) else 0.0
     return 0.0
 
 

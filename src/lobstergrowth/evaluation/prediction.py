@@ -10,7 +10,7 @@ import pandas as pd
 from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import Tags
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise
+from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise, rounding
 from lobstergrowth.evaluation.simulation import FINE, Noise, Simulator
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Model, MoltModel, increments, left_out
@@ -166,7 +166,8 @@ def predictor(
         parts, _ = predictable(fit, some)
         simulators = [result.simulator(fit._values()[group], parts[group]) for group in parts]
         if simulators:
-            result.noise = estimate_noise(simulators, measurement_error, outliers)
+            step = rounding(pd.concat(parts.values()))
+            result.noise = estimate_noise(simulators, step, measurement_error, outliers)
     return result
 
 

@@ -16,6 +16,7 @@ from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, increments, left_out
 from lobstergrowth.models.terms import find_levels, missing_values
+from lobstergrowth.population import intervals
 from lobstergrowth.settings import MAX_GROUPS, YEAR, checked_level, names, one_of, within_limit
 
 Term = tuple[str, ...]
@@ -226,7 +227,7 @@ def _design(
 def _least_squares(
     design: dict[str, dict[str, Array]], y: Array, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame, float]:
-    from scipy.special import fdtrc, stdtr, stdtrit
+    from scipy.special import fdtrc, stdtr
 
     owner = np.array([term for term, columns in design.items() for _ in columns])
     x = np.column_stack([values for columns in design.values() for values in columns.values()])
@@ -256,17 +257,9 @@ def _least_squares(
         ["df", "sum_of_squares", "f", "p_value"],
     )
     sd = np.linalg.norm(root, axis=1) * np.sqrt(residual / left)
-    reach = sd * stdtrit(left, (1 + level) / 2)
-    coefficients = pd.DataFrame(
-        {
-            "estimate": estimate,
-            "sd": sd,
-            "lower": estimate - reach,
-            "upper": estimate + reach,
-            "p_value": 2 * stdtr(left, -np.abs(estimate / sd)),
-        },
-        pd.Index([name for columns in design.values() for name in columns], name="coefficient"),
-    )
+    coefficients = intervals.symmetric(estimate, sd, intervals.critical(level, left))
+    coefficients["p_value"] = 2 * stdtr(left, -np.abs(estimate / sd))
+    coefficients.index = pd.Index([x for term in design.values() for x in term], name="coefficient")
     return table, coefficients, 1 - residual / float(np.sum((y - y.mean()) ** 2))
 
 

@@ -71,7 +71,7 @@ class Residuals(Displayed):
         if self._predict is None:
             raise DataError("Transitions are of tag records. Give `residuals` some tags.")
         sizes = self.data[["release_size", "recapture_size"]].to_numpy(float).ravel()
-        lower, step = size_edges(edges, sizes), rounding(increments(self.data))
+        lower, step = size_edges(edges, sizes), rounding(self.data)
         predict, values = deepcopy(self._predict), self.fit._values()  # so that a call repeats
         tables = {
             self.fit.groups[group]: count_transitions(predict, values[group], part, lower, step)
@@ -131,7 +131,7 @@ def residuals(
     predict = predictor(
         fit, random, threads, measurement_error=measurement_error, outliers=outliers
     )
-    step, tables = rounding(increments(tags.frame)), []
+    step, tables = rounding(tags.frame), []
     for group, part in parts.items():
         mean, sd, below, within, above = predict.describe(fit._values()[group], part, step)
         share, observed = random.random(len(part)), pd.Series(increments(part), part.index)

@@ -12,7 +12,7 @@ from lobstergrowth.models.base import Array
 def recording_step(frame: pd.DataFrame) -> float:
     """The step of most sizes, in whatever unit; a millionth of a size if they are not rounded."""
     sizes = frame[["release_size", "recapture_size"]].to_numpy(float)
-    return max(_common_step(sizes), _usual_step(sizes))
+    return max(common_step(sizes), _usual_step(sizes))
 
 
 def increment_rounding(frame: pd.DataFrame) -> float:
@@ -20,7 +20,7 @@ def increment_rounding(frame: pd.DataFrame) -> float:
     return recording_step(frame) / 6**0.5
 
 
-def _common_step(sizes: Array) -> float:
+def common_step(sizes: Array) -> float:
     """The step that divides every gap between sizes."""
     noise = 1e-6 * float(np.median(sizes))  # single precision stays within this
     gaps = np.diff(np.unique(sizes))
