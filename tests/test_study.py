@@ -164,8 +164,6 @@ def test_the_renewal_model_uses_its_covariance_and_the_report_opens_with_the_bes
     ],
 )
 def test_bad_options_are_refused_before_any_fit(tags, monkeypatch, options, words):
-    monkeypatch.setattr(
-        "lobstergrowth.analysis.fit_quietly", lambda *_, by: pytest.fail("began")
-    )
+    monkeypatch.setattr("lobstergrowth.analysis.fit_quietly", lambda *_, by: pytest.fail("began"))
     with pytest.raises(lg.DataError, match=words):
         lg.study(tags, **options)

@@ -20,7 +20,7 @@ from lobstergrowth.analysis import (
 )
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.factors import require_columns
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, with_season
 from lobstergrowth.display import Block, Displayed, verdict
 from lobstergrowth.errors import DataError, FitError, unwarned, warn
@@ -146,9 +146,7 @@ def study(
     FitError
         If no model can be fitted.
     """
-    tags = example_tags() if tags is None else tags
-    if not isinstance(tags, Tags):
-        raise DataError(f"Expected the result of `read_tags`, not {type(tags).__name__}.")
+    tags = example_tags() if tags is None else require_tags(tags)
     chosen = _chosen_models(models, tags, {"threshold": threshold, "seasons": seasons})
     seasons = checked_seasons(_common("seasons", seasons, chosen))
     threshold = _common("threshold", threshold, chosen)

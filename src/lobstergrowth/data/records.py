@@ -7,6 +7,7 @@ import pandas as pd
 
 from lobstergrowth.data.cells import counted, listed
 from lobstergrowth.display import Block, Displayed
+from lobstergrowth.errors import DataError
 
 MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")
 
@@ -86,6 +87,12 @@ class Tags(Records):
 
 class Molts(Records):
     """Molts: `premolt_size`, `postmolt_size`, `increment`, any `days` and any covariates."""
+
+
+def require_tags(value: object) -> Tags:
+    if not isinstance(value, Tags):
+        raise DataError(f"tags must be the result of `read_tags`, not {type(value).__name__}.")
+    return value
 
 
 def describe_rows(rows: pd.DataFrame) -> list[str]:

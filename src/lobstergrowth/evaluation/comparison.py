@@ -8,22 +8,16 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.evaluation.prediction import (
-    WINDOW,
-    count_reasons,
-    predictor,
-    reason_table,
-    require_tags,
-)
+from lobstergrowth.evaluation.prediction import WINDOW, predictor
 from lobstergrowth.evaluation.scores import score_records
 from lobstergrowth.evaluation.simulation import COARSE
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Model
+from lobstergrowth.models.base import Model, count_reasons, reason_table
 from lobstergrowth.settings import checked_level, names, number, whole
 from lobstergrowth.work import Seed, generator, new_key, progress, thread_count
 

@@ -186,17 +186,3 @@ def predictable(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame],
         if len(reasons[-1]) < len(part):
             parts[group] = part.drop(reasons[-1].index)
     return parts, pd.concat(reasons).sort_index()
-
-
-def require_tags(value: object) -> Tags:
-    if not isinstance(value, Tags):
-        raise DataError(f"tags must be the result of `read_tags`, not {type(value).__name__}.")
-    return value
-
-
-def reason_table(reasons: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)})
-
-
-def count_reasons(reasons: pd.Series) -> str:
-    return "; ".join(f"{count:,}: {reason}" for reason, count in reasons.value_counts().items())

@@ -11,10 +11,9 @@ from lobstergrowth.data.factors import labels, require_columns, split
 from lobstergrowth.data.records import Tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.evaluation.prediction import count_reasons, reason_table
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, increments, left_out
+from lobstergrowth.models.base import Array, count_reasons, increments, left_out, reason_table
 from lobstergrowth.models.terms import find_levels, missing_values
 from lobstergrowth.population import intervals
 from lobstergrowth.settings import MAX_GROUPS, YEAR, checked_level, names, one_of, within_limit

@@ -7,24 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Molts, Tags
+from lobstergrowth.data.records import Molts, Tags, require_tags
 from lobstergrowth.display import Block, Displayed
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.molts import PARTS, describe_molts
 from lobstergrowth.evaluation.noise import rounding
-from lobstergrowth.evaluation.prediction import (
-    LEAST_CHANCE,
-    Predictor,
-    count_reasons,
-    predictable,
-    predictor,
-    reason_table,
-    require_tags,
-)
+from lobstergrowth.evaluation.prediction import LEAST_CHANCE, Predictor, predictable, predictor
 from lobstergrowth.evaluation.transitions import count_transitions, size_edges
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, increments
+from lobstergrowth.models.base import Array, count_reasons, increments, reason_table
 from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.work import Seed, generator
 

@@ -3,19 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.errors import warn
 from lobstergrowth.evaluation.prediction import (
     LEAST_CHANCE,
     WINDOW,
     Predictor,
-    count_reasons,
     predictable,
     predictor,
-    require_tags,
 )
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import count_reasons
 from lobstergrowth.settings import number
 from lobstergrowth.work import Seed, generator
 

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.factors import require_columns, split
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import FitError
-from lobstergrowth.evaluation.prediction import count_reasons, reason_table, require_tags
 from lobstergrowth.evaluation.transitions import size_edges
 from lobstergrowth.inference.bootstrap import animal_numbers
-from lobstergrowth.models.base import Array, increments, left_out
+from lobstergrowth.models.base import Array, count_reasons, increments, left_out, reason_table
 from lobstergrowth.models.terms import missing_values
 from lobstergrowth.settings import MAX_GROUPS, checked_level, names, within_limit
 from lobstergrowth.work import Seed, generator

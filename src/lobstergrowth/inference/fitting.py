@@ -11,7 +11,7 @@ from lobstergrowth.data.seasons import replaced_seasons
 from lobstergrowth.display import Check, Checks, warn_failed
 from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.inference.result import Fit, parameter_index
-from lobstergrowth.models.base import Estimate, Groups, Model, left_out
+from lobstergrowth.models.base import Estimate, Groups, Model, count_reasons, left_out, reason_table
 from lobstergrowth.models.terms import missing_values
 from lobstergrowth.settings import MAX_GROUPS, names, within_limit
 
@@ -50,8 +50,8 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
     reasons = left_out(frame, missing_values(frame, by) | model._unusable(frame))
     frame = frame.drop(reasons.index)
     if frame.empty:
-        causes = "; ".join(f"{n:,}: {reason}" for reason, n in reasons.value_counts().items())
-        raise FitError(f"{model.title} can use none of these records ({causes or 'none given'}).")
+        causes = count_reasons(reasons) or "none given"
+        raise FitError(f"{model.title} can use none of these records ({causes}).")
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
     groups = split(frame, by)
@@ -70,7 +70,7 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
         records=pd.Series([len(part) for part in groups.values()], by_group, name="records"),
         free_parameters=sum(estimate.free_parameters for estimate in estimates),
         checks=Checks((*checks, *_lost_groups(model, data, by, groups))),
-        excluded=pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)}),
+        excluded=reason_table(reasons),
         source=data.source,
         tables=_joined_tables(batches, estimates),
         _covariance=block_diag(*(estimate.covariance for estimate in estimates)),

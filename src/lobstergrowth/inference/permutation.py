@@ -9,9 +9,9 @@ import pandas as pd
 
 from lobstergrowth._core.permute import Shuffler
 from lobstergrowth.data.factors import labels, require_columns
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, replaced_seasons, with_season
-from lobstergrowth.errors import DataError, warn
+from lobstergrowth.errors import warn
 from lobstergrowth.models.base import increments
 from lobstergrowth.models.florida import has_molted
 from lobstergrowth.settings import (
@@ -61,8 +61,7 @@ def permutation_tests(
         between-level sum of squares as `statistic`, its `p_value`, and the levels' `means` as text.
         With fewer than two levels there is no test, and the p-value is NaN.
     """
-    if not isinstance(tags, Tags):
-        raise DataError(f"Expected the result of `read_tags`, not {type(tags).__name__}.")
+    tags = require_tags(tags)
     n, threads, key = whole("n", n, 1, MAX_REPLICATES), thread_count(threads), new_key(rng)
     frame = with_season(tags.frame, checked_seasons(seasons))
     chosen = (

@@ -191,6 +191,14 @@ def left_out(frame: pd.DataFrame, reasons: Mapping[str, pd.Series]) -> pd.Series
     return pd.Series(found, index=frame.index, dtype=object).dropna()
 
 
+def reason_table(reasons: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)})
+
+
+def count_reasons(reasons: pd.Series) -> str:
+    return "; ".join(f"{count:,}: {reason}" for reason, count in reasons.value_counts().items())
+
+
 def usable(model: Model, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.drop(left_out(frame, model._unusable(frame)).index)
 

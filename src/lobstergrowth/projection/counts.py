@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
@@ -31,9 +31,7 @@ def molt_counts(fit: Fit, tags: Tags | None = None, *, given_growth: bool = True
         One row a record and one column for each number of molts; the last is that many or more.
         A record that the fit cannot speak for has NaN, and a warning gives the reason.
     """
-    tags = require_fit(fit).data if tags is None else tags  # type: ignore[assignment]
-    if not isinstance(tags, Tags):
-        raise DataError(f"tags must be the result of `read_tags`, not {type(tags).__name__}.")
+    tags = require_tags(require_fit(fit).data if tags is None else tags)
     parts, unmatched = match_groups(require_fit(fit), tags.frame)
     tables, reasons = [], unmatched.tolist()
     for group, part in parts.items():

@@ -12,7 +12,7 @@ from lobstergrowth.data.seasons import checked_seasons, release_day, season_span
 from lobstergrowth.errors import DataError
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, Model, MoltModel
+from lobstergrowth.models.base import Array, Model, MoltModel, reason_table
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import match_groups
@@ -70,7 +70,7 @@ def simulate_tags(
     frame = frame.drop(impossible)
     return Tags(
         frame,
-        excluded=pd.DataFrame({"row": reasons.index.to_numpy(), "reason": reasons.to_numpy(str)}),
+        excluded=reason_table(reasons),
         source=f"records simulated from {fit.model.title}",
         sha256=hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest(),
     )
