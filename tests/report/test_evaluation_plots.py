@@ -39,6 +39,12 @@ def test_residuals_are_drawn_against_size_prediction_time_and_group(found):
     np.testing.assert_allclose(points.T, [found.data["release_size"], found.frame["raw"]])
 
 
+def test_a_few_long_times_at_liberty_get_a_log_axis(found):
+    assert drawn(lg.plot.residuals(found, against="days"))[0].get_xscale() == "linear"
+    skewed = replace(found, data=found.data.assign(days=np.geomspace(1, 2000, len(found.data))))
+    assert drawn(lg.plot.residuals(skewed, against="days"))[0].get_xscale() == "log"
+
+
 def test_a_factor_gets_boxes_and_its_text_stays_text(found):
     boxes, years, dates = drawn(lg.plot.residuals(found, against=[AWKWARD, "cohort", "day"]))
     assert len(boxes.get_xticklabels()) == 2

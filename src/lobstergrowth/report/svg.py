@@ -65,7 +65,7 @@ def key(mark: Mark) -> str:
 def _plot(panel: Panel) -> str:
     x, *ys = np.hstack([np.empty((4, 0)), *(mark.arrays for mark in panel.marks)])
     up = _axis(np.hstack([*ys, panel.y_range]), 184, 6, panel.log_y)
-    left = 24 + 6 * max(len(label) for _, label in up.ticks())
+    left = 24 + 7 * max(len(label) for _, label in up.ticks())
     if panel.categories:
         across = Axis(-0.5, len(panel.categories) - 0.5, left, 292)
         room = int((292 - left) / len(panel.categories) / 6)
@@ -146,7 +146,8 @@ def _mark(mark: Mark, across: Axis, up: Axis) -> str:
     shape = MARKERS[(mark.series or 0) % len(MARKERS)]
     whiskers = "".join(f"M{a} {b}V{c}" for a, b, c in _known(x, lower, upper))
     dots = "".join(f"M{a} {b}{shape}" for a, b in _known(x, y))
-    return f'<path stroke="{mark.colour}" d="{whiskers}"/><path fill="{mark.colour}" d="{dots}"/>'
+    paint = f'fill="{mark.colour}"' + ' stroke="black"' * mark.outlined
+    return f'<path stroke="{mark.colour}" d="{whiskers}"/><path {paint} d="{dots}"/>'
 
 
 def _known(*coordinates: Array) -> list[list[float]]:

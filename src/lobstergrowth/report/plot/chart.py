@@ -36,6 +36,7 @@ class Mark:
     upper: ArrayLike | None = None
     series: int | None = 0  # picks the colour, marker and dashes; None is grey
     label: str = ""
+    outlined: bool = False  # for dots that lie on a cloud of their own colour
 
     @property
     def colour(self) -> str:
@@ -141,7 +142,8 @@ def _draw_panel(ax: "Axes", panel: Panel) -> None:
             ax.plot([], [], ".", color=ink, label=label)  # a key that is dark enough to see
         else:
             ax.vlines(x, lower, upper, color=ink, lw=1.2)
-            ax.plot(x, y, marker(mark.series or 0), ms=4.5, color=ink, label=label)
+            size, edge = (6, "black") if mark.outlined else (4.5, ink)
+            ax.plot(x, y, marker(mark.series or 0), ms=size, color=ink, mec=edge, label=label)
     ax.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
     ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     for axis in [ax.xaxis] * panel.log_x + [ax.yaxis] * panel.log_y:

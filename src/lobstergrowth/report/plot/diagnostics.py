@@ -28,6 +28,7 @@ AXES = {
     "quantile": "Quantile residual",
 }
 FEW_VALUES = 12  # a numeric column with no more is drawn as a factor
+SKEWED = 10  # the greatest value over the median, beyond which an axis is logarithmic
 MOST_COLOURS = 6
 MOST_PANELS = 36
 
@@ -60,6 +61,10 @@ def residuals(
         x = data[column].dropna()
         if x.dtype.kind in "iufM" and (column in AXES or x.nunique() > FEW_VALUES):
             _scatter(ax, x, y[x.index], groups[x.index])
+            # A few long times at liberty would squeeze all the others against the axis.
+            if column in ("days", "predicted") and x.min() > 0 and x.max() > SKEWED * x.median():
+                ax.set_xscale("log")
+                ax.xaxis.set_major_formatter("{x:g}")
         else:
             _boxes(ax, x, y[x.index])
         ax.axhline(0, color=GREY, lw=0.8, zorder=1)

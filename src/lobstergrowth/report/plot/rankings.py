@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 def comparison(result: Comparison) -> "Figure":
     """Each model's log score less the best one's, with its interval.
 
-    A filled point is a model that predicts worse beyond doubt.
+    The diamond is the best model. A filled circle predicts worse beyond doubt, and an open one may
+    differ by chance.
     """
     if not isinstance(result, Comparison):
         raise DataError(f"Expected the result of `compare`, not {type(result).__name__}.")
@@ -30,5 +31,5 @@ def comparison(result: Comparison) -> "Figure":
     wrapped = [textwrap.fill(plain(title), 34, max_lines=3) for title in titles]
     ax.set_yticks(range(len(titles)), wrapped)
     ax.set_ylim(len(titles) - 0.5, -0.5)
-    ax.set_xlabel(f"Log score a record, less the best's ({100 * result.level:g}% interval)")
+    ax.set_xlabel(f"Mean log score less the best model's ({100 * result.level:g}% interval)")
     return figure

@@ -24,7 +24,8 @@ RUNNING_POINTS = 50
 def bootstrap(fit: Fit, *, parameters: Sequence[str] | None = None) -> "Figure":
     """Each group's cloud of replicates, for two parameters: by default the first two that vary.
 
-    Groups whose clouds do not overlap grow differently. The first 2,000 replicates are drawn.
+    Groups whose clouds do not overlap grow differently. The first 2,000 replicates are drawn,
+    and the estimates are outlined in black.
     """
     return draw(cloud_chart(require_fit(fit), parameters))
 
@@ -64,7 +65,8 @@ def cloud_chart(fit: Fit, parameters: Sequence[str] | None = None) -> Chart:
         series = _series(group, place)
         x, y = ((group, name) for name in pair)
         clouds.append(Mark("cloud", replicates[x], replicates[y], series=series))
-        estimates.append(Mark("dots", [fit.params[x]], fit.params[y], series=series, label=group))
+        point = [fit.params[x]], fit.params[y]
+        estimates.append(Mark("dots", *point, series=series, label=group, outlined=True))
     x_label, y_label = (axis_label(fit.model, name) for name in pair)
     return Chart([Panel(fit.model.title, x_label, y_label, clouds + estimates)])
 
