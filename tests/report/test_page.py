@@ -119,3 +119,14 @@ def test_the_summary_gives_the_growth_in_the_annual_matrix(study, folder):
     text = (folder / "report.html").read_text("utf-8")
     assert "an animal of 56 to 76 mm" in text
     assert f"{growth:.1f} mm (=1+1)" in text
+
+
+def test_failed_checks_stand_out_and_read_on_a_phone_without_scrolling(browser, study, folder):
+    browser.visit(folder / "report.html", PHONE)
+    shaded = browser.evaluate(
+        "[...document.querySelectorAll('.failed')].map(row => row.lastChild.textContent)"
+    )
+    checks = study.tables["checks"]
+    assert shaded == checks.loc[~checks["passed"], "message"].tolist() != []
+    hidden = "(e => e.scrollWidth - e.clientWidth)(document.querySelector('.checks').parentNode)"
+    assert browser.evaluate(hidden) == 0
