@@ -3,7 +3,7 @@ site_description: Crustacean growth and size-transition matrices from tag-recapt
 theme:
   name: material
   font: false
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, toc.integrate, content.code.copy]
 markdown_extensions:
   - tables
   - pymdownx.superfences
