@@ -282,3 +282,13 @@ def test_cra5_held_out_beats_the_seasonal_schnute_curve(real_data):
     gain = ours["score"] - sim.held_out_scores(real_data / "cra5.csv", curve)["score"]
     assert gain.notna().all()
     assert gain.mean() > 2 * gain.sem()
+
+
+def test_a_search_that_loses_the_season_tries_the_opposite_peak(monkeypatch):
+    tags, model = lg.Tags(lg.example_tags().frame[4::8]), lg.MoltRenewal(seasonal=True)
+    best = lg.fit(model, tags)
+    lost = best.params.to_numpy() + np.eye(len(best.params))[-1] / 2
+    lost[-2] = 0
+    monkeypatch.setattr(lg.MoltRenewal, "_starts", lambda *_: [lost])
+    found = lg.fit(model, tags).params.to_numpy()
+    assert found[-2:] == pytest.approx(best.params.to_numpy()[-2:], rel=1e-3)

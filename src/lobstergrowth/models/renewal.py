@@ -27,6 +27,7 @@ from lobstergrowth.work import new_key, run_kernel
 CHUNK = 8192  # records whose table by number of molts is held at once
 DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
 START_RECORDS = 2000  # are plenty for a coarse search
+WEAK_SEASON = 0.02  # a strength from which to search again
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -143,6 +144,19 @@ class MoltRenewal(RenewalSettings, MoltModel):
         fixed = {**self.fixed, **self._known()}
         model = replace(self, fixed=fixed, measurement_error=None, bend=bool(self.bend))
         return SmoothModel._search(model, groups)
+
+    def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        """A search that reaches no season at all cannot turn its peak, so try the opposite one."""
+        first = super()._maximise(search, groups)
+        if not self.seasonal or "season_peak" in self.fixed:
+            return first
+        strength = list(self._named(first.values[0])).index("season_strength")
+        stuck = first.on_bound[:, strength] & (first.values[:, strength] == 0)
+        if not stuck.any():
+            return first
+        turned = first.values.copy()
+        turned[stuck, strength : strength + 2] += (WEAK_SEASON, 0.5)
+        return max(first, search.maximise([turned]), key=lambda optimum: optimum.loglik.sum())
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         rows, others = [], []
