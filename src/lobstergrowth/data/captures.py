@@ -44,15 +44,15 @@ def read_captures(
     ----------
     source : path, open file or DataFrame
         A text table, or an xlsx, xls or ods workbook.
-    pairs : {"first-last", "consecutive"}
-        One record for each animal, or one for each interval. An animal's consecutive records form
-        an unbroken chain: each starts where the last ended.
+    pairs : str
+        "first-last" gives one record for each animal, and "consecutive" one for each interval. An
+        animal's consecutive records form an unbroken chain: each starts where the last ended.
     min_days : float
         The shortest time at liberty. In a chain, a capture that comes sooner is passed over.
     immediate_days : float
         An animal that is caught again within this many days is taken not to have grown. Its
         apparent increment goes into `Tags.measurement_error`, whatever `min_days` is.
-    columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
+    columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding : optional
         As for `read_tags`.
 
     Returns

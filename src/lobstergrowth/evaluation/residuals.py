@@ -104,8 +104,10 @@ def residuals(
     fit : Fit
     tags : Tags, optional
         By default the fit's own tags or molts.
-    measurement_error, outliers, rng, threads
+    measurement_error, outliers : float, optional
         As in `log_score`.
+    rng : int or Generator, optional
+    threads : int, optional
 
     Returns
     -------

@@ -41,10 +41,11 @@ def lozano_alvarez_1991(model: str = "pooled") -> Fit:
 
     Parameters
     ----------
-    model : {"pooled", "yearly", "fabens", "random-coefficients"}
-        The random-coefficient fits by sex, which are the paper's final ones (Table 2c); the same by
-        sex and year (2b); or the Fabens fits that it rejects (2a), which have no ages or `sigma`.
-        The last is Table 2c in full, with the variation among animals and the error of one capture.
+    model : str
+        "pooled" gives the random-coefficient fits by sex, which are the paper's final ones (Table
+        2c); "yearly" the same by sex and year (2b); and "fabens" the fits that it rejects (2a),
+        which have no ages or `sigma`. "random-coefficients" is Table 2c in full, with the variation
+        among animals and the error of one capture.
 
     Returns
     -------

@@ -20,7 +20,8 @@ def foo_wang(model: str = "gamma") -> Fit:
 
     Parameters
     ----------
-    model : {"gamma", "inverse-gaussian"}
+    model : str
+        "gamma" or "inverse-gaussian".
 
     Returns
     -------
