@@ -87,3 +87,15 @@ def test_matrix_sds_match_those_of_the_parametric_bootstrap():
     )
     assert (spread > 0.01).sum() > 5
     assert claimed[spread > 0.01] == pytest.approx(spread[spread > 0.01], rel=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+@pytest.mark.parametrize(("nu", "passed"), [(0.3, True), (0.9, True), (1.3, False)])
+def test_growth_that_comes_from_ruling_out_shrinkage_is_a_warning(nu, passed):
+    fit, edges = known_fit(lg.Francis(60, 100), TRUTH | {"nu": nu}), np.array([60.0, 70])
+    found = lg.transition_matrices(fit, edges=edges, seasons=YEAR, uncertainty=False)
+    (check,) = (check for check in found.checks if check.name == "growth")
+    on_curve = mean_increment(TRUTH, edges, 1).mean()
+    in_matrix = on_curve * norm(1, nu).expect(lb=0)
+    assert check.passed == passed
+    assert f"{in_matrix:.3g} mm in these matrices and {on_curve:.3g} mm on" in check.message

@@ -55,6 +55,12 @@ class Curve(Model):
         """What the spread of growth in a transition matrix includes."""
         return "The matrices hold true growth, without measurement error."
 
+    def _growth_in_matrix(
+        self, values: Array, size: Array, years: float, start: float
+    ) -> Array | None:
+        """The mean growth when any shrinking counts as none; None if that is `_mean_growth`."""
+        return None
+
     def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
         """[i, j]: the chance that an animal, anywhere in bin i, passes the top of bin j.
 

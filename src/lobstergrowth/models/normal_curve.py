@@ -99,6 +99,10 @@ class NormalCurve(SmoothModel, Curve):
         mean, sd = self._projected(values, size, years, start)
         return ndtr((mean - growth) / sd)
 
+    def _growth_in_matrix(self, values: Array, size: Array, years: float, start: float) -> Array:
+        mean, sd = self._projected(values, size, years, start)
+        return sd * _normal_cdf_integral(mean / sd)
+
     def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
         # Quadrature is poor where the SD is small beside a bin, so integrate slices exactly.
         slices = max(2, SLICES // len(edges))
@@ -182,14 +186,18 @@ def _releases(frame: pd.DataFrame) -> tuple[Array, Array, Array]:
     return size, days / YEAR, release_day(frame) / YEAR
 
 
+def _normal_cdf_integral(z: Array) -> Array:
+    from scipy.special import ndtr
+
+    return z * ndtr(z) + np.exp(-(np.clip(z, -40, 40) ** 2) / 2) / (2 * np.pi) ** 0.5
+
+
 def _mean_normal_cdf(a: Array, b: Array) -> Array:
     """The mean of the normal distribution function between a and b."""
     from scipy.special import ndtr
 
-    def integral(z: Array) -> Array:
-        return z * ndtr(z) + np.exp(-(np.clip(z, -40, 40) ** 2) / 2) / (2 * np.pi) ** 0.5
-
     side = np.where(a + b > 0, -1, 1)  # work in the lower tail, where nothing cancels
     a, b, close = side * a, side * b, np.abs(b - a) < 1e-5
-    mean = np.where(close, ndtr(a / 2 + b / 2), (integral(b) - integral(a)) / (b - a + close))
+    area = _normal_cdf_integral(b) - _normal_cdf_integral(a)
+    mean = np.where(close, ndtr(a / 2 + b / 2), area / (b - a + close))
     return np.where(side > 0, mean, 1 - mean)

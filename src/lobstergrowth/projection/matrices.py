@@ -94,7 +94,7 @@ def transition_matrices(
             for kind in kinds
         }
 
-    checks = [origin, *matrix_checks(fit, kinds, edges, at or {}, threads)]
+    checks = [origin, *matrix_checks(fit, kinds, edges, seasons, at or {}, threads)]
     warn_failed(checks)
     cells = [(name, season, place) for name in projections for place, season in enumerate(seasons)]
     unmolted = {

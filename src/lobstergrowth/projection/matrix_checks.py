@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.records import Tags
+from lobstergrowth.data.seasons import season_span
 from lobstergrowth.display import Check
 from lobstergrowth.errors import FitError
 from lobstergrowth.inference.result import Fit
@@ -14,13 +15,20 @@ from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY, draw_recaptures
+from lobstergrowth.settings import YEAR
 from lobstergrowth.work import generator
 
 GROWTH_TOLERANCE = 0.2  # of the mean increment
+SHRINKING_TOLERANCE = 0.1  # of a curve's mean growth, which has no simulation noise to allow for
 
 
 def matrix_checks(
-    fit: Fit, kinds: list[Scenario], edges: Array, at: Mapping[str, object], threads: int
+    fit: Fit,
+    kinds: list[Scenario],
+    edges: Array,
+    seasons: Mapping[str, tuple[int, ...]],
+    at: Mapping[str, object],
+    threads: int,
 ) -> Iterator[Check]:
     if fit.data is not None:
         yield from (_size_check(kind, edges) for kind in kinds)
@@ -33,6 +41,9 @@ def matrix_checks(
         yield Check("seasons", False, message)
     if isinstance(fit.model, Curve):
         yield Check("spread", True, fit.model._spread_note())
+        for kind in kinds:
+            sizes = edges if fit.data is None else sizes_in(kind.animals, at_release=True)
+            yield from _shrinking_checks(fit.model, fit._values()[kind.group], sizes, seasons, kind)
     if isinstance(fit.model, MoltModel) and isinstance(fit.data, Tags):
         yield from _growth_checks(fit, threads)
 
@@ -60,6 +71,33 @@ def _covariate_checks(frame: pd.DataFrame, at: Mapping[str, object]) -> Iterator
                     "these matrices are extrapolated."
                 )
                 yield Check("covariates", False, message)
+
+
+def _shrinking_checks(
+    model: Curve,
+    values: Array,
+    sizes: Array,
+    seasons: Mapping[str, tuple[int, ...]],
+    kind: Scenario,
+) -> Iterator[Check]:
+    """Whether keeping animals from shrinking adds much to the curve's growth."""
+    in_matrices = on_curve = 0.0
+    for start, years in (np.array(season_span(months)) / YEAR for months in seasons.values()):
+        if (growth := model._growth_in_matrix(values, sizes, years, start)) is None:
+            return
+        in_matrices += growth.mean()
+        on_curve += np.maximum(model._mean_growth(values, sizes, years, start), 0).mean()
+    passed = bool(in_matrices <= (1 + SHRINKING_TOLERANCE) * on_curve + 1e-9 * sizes.max())
+    message = (
+        f"Summed over the seasons, mean growth is {in_matrices:.3g} mm in these matrices and "
+        f"{on_curve:.3g} mm on the curve."
+    )
+    if not passed:
+        message += (
+            " The curve's scatter has many animals shrinking, which a matrix counts as no growth, "
+            "so the matrices overstate growth. Compare a molt model, such as MoltRenewal."
+        )
+    yield Check("growth", passed, message, kind.name)
 
 
 def _growth_checks(fit: Fit, threads: int) -> Iterator[Check]:
