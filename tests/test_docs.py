@@ -74,5 +74,6 @@ def test_commands_in_the_pages_use_options_that_exist(capsys):
 
 
 def test_the_api_page_has_every_public_name():
-    listed = set(re.findall(r"^::: lobstergrowth\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M))
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^::: lobstergrowth\.(\w+)", page, re.M))
     assert set(lg.__all__) - {"plot"} <= listed

@@ -55,6 +55,8 @@ def test_imports_run_down_the_layout():
 
 def test_the_core_knows_nothing_of_pandas_or_the_rest():
     for path in [*(PACKAGE / "_core").glob("*.py*"), *KERNELS.glob("*.p[yx][xd]")]:
+        if path.suffix == ".pyd":  # a compiled kernel, on Windows
+            continue
         text = path.read_text(encoding="utf-8")
         assert "pandas" not in text, path
         assert text.count("lobstergrowth.") == text.count("lobstergrowth._core"), path
