@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -117,7 +118,9 @@ def test_checking_makes_nothing_and_refuses_what_cannot_be_a_folder(tmp_path, mo
     for folder in (tmp_path / "file", tmp_path / "file" / "inside"):
         with pytest.raises(DataError, match="is a file"):
             check_folder(folder)
-    for folder in ("", None, 3, "a\0b", tmp_path / ("long" * 100)):
+    # Windows may say of too long a name only that there is no such folder yet.
+    too_long = [] if sys.platform == "win32" else [tmp_path / ("long" * 100)]
+    for folder in ("", None, 3, "a\0b", *too_long):
         with pytest.raises(DataError):
             check_folder(folder)
     monkeypatch.setattr(os, "mkdir", full_disk)
@@ -195,18 +198,43 @@ def test_a_first_run_that_fails_leaves_nothing(tmp_path, monkeypatch):
     assert not os.listdir(tmp_path)
 
 
+def in_use():
+    raise PermissionError(errno.EACCES, "The file is in use by another process")
+
+
 def test_a_file_held_open_on_windows_stops_the_run_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(output, "WINDOWS", True)
+    monkeypatch.setattr(output, "IN_USE_SECONDS", 0.1)
     held, unlink = earlier_run(tmp_path) / "stale.csv", os.unlink
 
     def unlink_unless_held(path, **options):
         if str(path) == str(held):
-            raise PermissionError(errno.EACCES, "The file is in use by another process")
+            in_use()
         unlink(path, **options)
 
     monkeypatch.setattr(os, "unlink", unlink_unless_held)
     with pytest.raises(DataError, match=r"earlier results are unchanged\. Close"):
         write_folder(tmp_path, NEW)
     assert contents(tmp_path) == OLD | MINE
+
+
+def test_windows_waits_for_a_file_that_is_in_use_for_a_moment(tmp_path, monkeypatch):
+    def refused_at_first(function):
+        calls = itertools.count()
+
+        def call(*arguments, **options):
+            return function(*arguments, **options) if next(calls) % 2 else in_use()
+
+        return call
+
+    earlier_run(tmp_path)
+    with monkeypatch.context() as patch:
+        patch.setattr(output, "WINDOWS", True)
+        for owner, name in ((os, "replace"), (Path, "unlink"), (Path, "read_bytes")):
+            patch.setattr(owner, name, refused_at_first(getattr(owner, name)))
+        write_folder(tmp_path, NEW)
+        write_file(tmp_path / "table.csv", b"table")
+    assert contents(tmp_path) == NEW | MINE | {"table.csv": b"table"}
 
 
 def killed_at(step, write):

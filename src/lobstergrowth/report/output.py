@@ -15,20 +15,24 @@ import re
 import shutil
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from lobstergrowth.errors import DataError
 
 PathLike = str | os.PathLike[str]
 # Under "run" and "single": the hashes that each file we wrote may have.
 Record = dict[str, dict[str, list[str]]]
+Result = TypeVar("Result")
 
 STATE = ".lobstergrowth"
 INTERRUPTED = "lobstergrowth-interrupted"
 USUAL_NAMES = ("report.html", "run.json", "parameters.csv", "matrices.csv")
 LOCK_SECONDS = 60
+WINDOWS = sys.platform == "win32"
+IN_USE_SECONDS = 2.0
 SEAL_START = b"# lobstergrowth sha256 "
 SEAL_LENGTH = len(SEAL_START) + 65
 
@@ -118,18 +122,18 @@ def _swap(folder: Path, hashes: dict[str, list[str]], record: Record) -> None:
     placed = []
     try:
         if not kept.exists():
-            os.replace(state / "earlier", kept)
+            _patiently(os.replace, state / "earlier", kept)
         _remove(folder, earlier)
         for name in hashes:
             placed.append(name)
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(state / "new" / name, folder / name)
-        os.replace(kept, state / "replaced")
+            _patiently(os.replace, state / "new" / name, folder / name)
+        _patiently(os.replace, kept, state / "replaced")
     except BaseException:
         if kept.exists():
             _remove(folder, placed)
             _copy([name for name in _files_in(kept) if not (folder / name).exists()], kept, folder)
-            os.replace(kept, state / "replaced")
+            _patiently(os.replace, kept, state / "replaced")
         raise
     with suppress(OSError):  # the longer record serves as well
         _write_record(folder, record | {"run": hashes})
@@ -154,12 +158,12 @@ def _refuse_other(path: Path, name: str, record: Record) -> None:
         for digest in digests
     ]
     if path.is_file() and not path.is_symlink():
-        with path.open("rb") as file:
+        with _patiently(path.open, "rb") as file:
             file.seek(max(path.stat().st_size - SEAL_LENGTH, 0))
             sealed = file.read().startswith(SEAL_START)
-        if known and _digest(path.read_bytes()) in known:
+        if known and _digest(_patiently(path.read_bytes)) in known:
             return
-        if sealed and _is_sealed(path.read_bytes()):
+        if sealed and _is_sealed(_patiently(path.read_bytes)):
             return
     cause = "has been changed since lobstergrowth wrote it"
     cause = cause if known else "is not a file as lobstergrowth wrote it"
@@ -184,7 +188,7 @@ def _portable(name: str) -> bool:
 def _read_record(folder: Path) -> Record:
     """A missing or damaged record vouches for nothing."""
     with suppress(FileNotFoundError, ValueError, LookupError, TypeError, AttributeError):
-        found = json.loads((folder / STATE / "written.json").read_bytes())
+        found = json.loads(_patiently((folder / STATE / "written.json").read_bytes))
         return {
             "run": {name: list(x) for name, x in found["run"].items() if _portable(name)},
             "single": {name: list(x) for name, x in found["single"].items()},
@@ -194,6 +198,16 @@ def _read_record(folder: Path) -> Record:
 
 def _write_record(folder: Path, record: Record) -> None:
     _replace(folder / STATE / "written.json", json.dumps(record, indent=1).encode())
+
+
+def _patiently(call: Callable[..., Result], *arguments: object, **options: object) -> Result:
+    """Windows refuses a file while a virus scanner, a backup or another run has it open."""
+    deadline = time.monotonic() + IN_USE_SECONDS
+    while WINDOWS and time.monotonic() < deadline:
+        with suppress(PermissionError):
+            return call(*arguments, **options)
+        time.sleep(0.02)
+    return call(*arguments, **options)
 
 
 def _temporary_name() -> str:
@@ -212,23 +226,24 @@ def _replace(path: Path, content: bytes) -> None:
     temporary = path.with_name(_temporary_name())
     try:
         _write(temporary, content)
-        os.replace(temporary, path)
+        _patiently(os.replace, temporary, path)
     finally:
-        temporary.unlink(missing_ok=True)
+        _patiently(temporary.unlink, missing_ok=True)
 
 
 def _copy(names: Iterable[str], source: Path, target: Path) -> None:
     for name in names:
         (target / name).parent.mkdir(parents=True, exist_ok=True)
-        try:
-            os.link(source / name, target / name)  # takes no space
-        except OSError:  # memory sticks and some network drives have no links
-            _replace(target / name, (source / name).read_bytes())
+        if not WINDOWS:  # where a link to a file that is open could not be removed again
+            with suppress(OSError):  # memory sticks and some network drives have no links
+                os.link(source / name, target / name)  # takes no space
+                continue
+        _replace(target / name, _patiently((source / name).read_bytes))
 
 
 def _remove(folder: Path, names: Iterable[str]) -> None:
     for name in names:
-        (folder / name).unlink(missing_ok=True)
+        _patiently((folder / name).unlink, missing_ok=True)
         for parent in Path(name).parents[:-1]:
             with suppress(OSError):  # it is not empty
                 (folder / parent).rmdir()
@@ -243,7 +258,7 @@ def _tidy(state: Path) -> None:
     for name in ("new", "earlier", "replaced"):
         shutil.rmtree(state / name, ignore_errors=True)
     for path in state.glob("*.tmp"):
-        path.unlink()
+        _patiently(path.unlink)
 
 
 @contextmanager
