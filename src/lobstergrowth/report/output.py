@@ -158,7 +158,7 @@ def _refuse_other(path: Path, name: str, record: Record) -> None:
         for digest in digests
     ]
     if path.is_file() and not path.is_symlink():
-        with _patiently(path.open, "rb") as file:
+        with _patiently(lambda: path.open("rb")) as file:
             file.seek(max(path.stat().st_size - SEAL_LENGTH, 0))
             sealed = file.read().startswith(SEAL_START)
         if known and _digest(_patiently(path.read_bytes)) in known:
