@@ -9,6 +9,7 @@ import pytest
 from browser import launch
 
 import lobstergrowth as lg
+from lobstergrowth.report import layout
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -130,3 +131,7 @@ def test_failed_checks_stand_out_and_read_on_a_phone_without_scrolling(browser, 
     assert shaded == checks.loc[~checks["passed"], "message"].tolist() != []
     hidden = "(e => e.scrollWidth - e.clientWidth)(document.querySelector('.checks').parentNode)"
     assert browser.evaluate(hidden) == 0
+
+
+def test_a_number_that_rounds_up_to_a_power_of_ten_is_written_out():
+    assert (layout.number(9999.6), layout.number(999.7, 3)) == ("10,000", "1,000")

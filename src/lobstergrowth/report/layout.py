@@ -27,7 +27,7 @@ class Table:
 
 
 def number(value: float, digits: int = 4) -> str:
-    if 10**digits <= abs(value) < 1e12:
+    if 10**digits - 0.5 <= abs(value) < 1e12:
         return f"{value:,.0f}"
     return "" if np.isnan(value) else f"{value + 0.0:.{digits}g}"
 
