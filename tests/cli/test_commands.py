@@ -283,3 +283,11 @@ def test_ctrl_c_stops_a_bootstrap_of_hours_and_leaves_the_earlier_results(run, i
             os.close(screen)
     assert b"Traceback" not in shown
     assert contents(tmp_path / "a") == earlier
+
+
+def test_the_name_of_a_file_or_a_column_does_not_decide_its_layout(run, tmp_path):
+    text = "Tag,Date,CL,unit\n1,2001-03-01,60,a\n1,2002-03-01,68,a\n"
+    (tmp_path / "community.csv").write_text(text)
+    assert "Read as captures" in run("check community.csv --no-models").out
+    (tmp_path / "header.csv").write_text("L1,L2,Date1,Date2\n60,68,03/04/2001,05/06/2002\n")
+    assert "--date-order" in run("check header.csv --no-models").err

@@ -13,6 +13,7 @@ from lobstergrowth.data.captures import read_captures
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Records
+from lobstergrowth.data.table import source_name
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError
 
@@ -91,14 +92,15 @@ def read(file: str | None, given: Mapping[str, Any], layouts: Sequence[str]) -> 
         try:
             return layout, READERS[layout](file, **options)
         except DataError as error:
-            if not _wrong_layout(error):
+            if not _wrong_layout(error, file):
                 raise (errors[0] if errors and "None of its" in str(error) else error) from None
             errors.append(error)
     raise errors[0]
 
 
-def _wrong_layout(error: DataError) -> bool:
-    return bool(re.search("no column for|header", str(error))) and "unit" not in str(error)
+def _wrong_layout(error: DataError, file: str) -> bool:
+    cause = str(error).removeprefix(f"Cannot read {source_name(file)}.")
+    return bool(re.search("no column for|header", cause)) and not re.search(r"\(--\w+-unit", cause)
 
 
 def _reader_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
