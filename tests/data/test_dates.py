@@ -109,3 +109,12 @@ def test_typed_dates_keep_their_local_day():
     assert lg.read_tags(frame).frame.loc[0, ["days", "release_month"]].tolist() == [2, 3]
     frame = pd.DataFrame({"L1": [60], "L2": 61, "days": pd.Timedelta(hours=36)})
     assert lg.read_tags(frame).frame["days"][0] == 1.5
+
+
+def test_six_figures_with_a_leading_zero_are_not_a_serial(read):
+    with pytest.raises(lg.DataError, match=r"'030325' .* is not a date"):
+        read("L1,L2,Date1,Date2\n40,46,030325,040110")
+
+
+def test_eight_figures_that_start_like_a_year(read):
+    assert read("L1,L2,Date1,Date2\n40,46,20101998,19111998").frame["days"][2] == 30

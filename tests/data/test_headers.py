@@ -128,3 +128,61 @@ def test_a_clock_time_is_not_a_time_of_year(read):
 def test_bad_options(read, clean, option):
     with pytest.raises(lg.DataError, match="--" + option.replace("_", "-")):
         read(clean, **{option: "furlongs"})
+
+
+@pytest.mark.parametrize(
+    "header", ["Increment (%)", "% growth", "\N{GREEK CAPITAL LETTER DELTA}CL"]
+)
+def test_a_percentage_or_a_change_is_not_taken_for_a_length(read, header):
+    frame = read(f"Premolt CL,Postmolt CL,{header}\n40,46,15", lg.read_molts).frame
+    assert frame.loc[2, ["postmolt_size", "increment", header]].tolist() == [46, 6, 15]
+    with pytest.raises(lg.DataError, match="no column for recapture_size"):
+        read(f"Release CL,{header},days\n40,15,100")
+
+
+@pytest.mark.parametrize("header", ["G (%)", "pct_growth", "Growth (mm/yr)", "mm per year"])
+def test_a_percentage_or_a_rate_cannot_be_named_as_the_increment(read, header):
+    with pytest.raises(lg.DataError, match="a percentage or a rate"):
+        read(f"L1,{header},days\n40,15,100", columns={"increment": header})
+
+
+@pytest.mark.parametrize(
+    ("unit", "size"),
+    [("\N{MICRO SIGN}m", 0.4), ("um", 0.4), ("m", 400_000), ("in field", 400), ("in cm", 4000)],
+)
+def test_what_only_looks_like_metres_or_inches(read, unit, size):
+    columns = {"release_size": f"A ({unit})", "recapture_size": f"B ({unit})"}
+    tags = read(",".join(columns.values()) + ",days\n400,460,9", columns=columns)
+    assert tags.frame["release_size"][2] == size
+
+
+@pytest.mark.parametrize(
+    ("header", "days"),
+    [("Wks at large", 336), ("Hours since release", 2), ("Days out in year 1", 48)],
+)
+def test_a_unit_of_time_may_stand_anywhere(read, header, days):
+    assert read(f"L1,L2,{header}\n60,62,48", columns={"days": header}).frame["days"][2] == days
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "L1,L2,days\n6,7,2\nLengths are in cm",
+        "L1,L2,days\n# Lengths are in cm\n6,7,2",
+        "Date,,Size (cm),\nRelease,Recapture,L1,L2\n2001-01-25,2001-06-01,6,7",
+    ],
+)
+def test_a_unit_in_a_footnote_or_a_group_is_not_passed_over(read, doubted, text):
+    doubted("mentions 'cm'", text)
+    assert read(text, size_unit="cm").frame.iloc[0, 0] == 60
+
+
+def test_the_unit_of_another_column_raises_no_doubt(read):
+    assert len(read("L1,L2,days,Depth (cm)\n60,70,2,5\n" * 2 + "Checked")) == 2
+
+
+def test_a_release_time_that_contradicts_the_date_warns(read, doubted):
+    text = "L1,L2,days,release_date,release_time\n60,62,9,2001-01-02,{}"
+    doubted("clock time", text.format(14.5))
+    for time in (2001.01, 2000.99):
+        assert read(text.format(time)).frame["release_time"][2] == time

@@ -211,3 +211,14 @@ def test_the_quick_splitter_agrees_with_the_csv_module(rows):
     expected = [[cell.strip() for cell in row] for row in csv.reader(io.StringIO(text))]
     found = {row: quick.texts(i) for i, row in enumerate(quick.rows)}
     assert found == {i: row for i, row in enumerate(expected, 1) if any(row)}
+
+
+def test_the_mean_of_each_block_is_not_a_record(doubted):
+    text = "Tag,L1,L2,days\na,40,46,9\nMean,40,46,9\nb,50,57,8\nMean,50,57,8\n"
+    assert doubted("totals or means", text).frame["id"].tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize("separator", [",", "; ", "\t"])
+def test_the_words_of_a_header_do_not_make_spaces_the_separator(read, separator):
+    text = "Premolt CL,Postmolt CL,Weight increment\n40,46,15".replace(",", separator)
+    assert read(text, lg.read_molts).frame.iloc[0].tolist() == [40, 46, 6, 15]

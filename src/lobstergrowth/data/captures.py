@@ -10,11 +10,12 @@ import pandas as pd
 
 from lobstergrowth.data import dates, headers, screening, timing
 from lobstergrowth.data.cells import counted, quoted
-from lobstergrowth.data.options import YEAR, Options
+from lobstergrowth.data.options import Options
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.table import Source
 from lobstergrowth.errors import DataError
+from lobstergrowth.settings import YEAR
 
 
 def read_captures(

@@ -66,6 +66,11 @@ def _ordered(date: float | Unordered, order: str) -> float:
     return float(_day(date[order.index("y")], date[order.index("m")], date[order.index("d")]))
 
 
+def _is_serial(cell: Cell) -> bool:
+    """Whether a cell is a spreadsheet's count of days. 030325 is a day, month and year instead."""
+    return _SERIALS[0] <= to_number(cell) < _SERIALS[1] and not str(cell).startswith("0")
+
+
 def _parse(cell: Cell, year_first: bool) -> float | Unordered:
     """A cell's date, or its three numbers if their order has yet to be settled."""
     text = as_text(cell)
@@ -77,12 +82,12 @@ def _parse(cell: Cell, year_first: bool) -> float | Unordered:
         return _day(int(found[1]), int(found[2]), int(found[3]))
     if found := _THREE_NUMBERS.fullmatch(text):
         return int(found[1]), int(found[2]), int(found[3])
-    if found := re.fullmatch(r"((?:19|20)\d\d)([01]\d)(\d\d)(\.0)?", text):
+    if found := re.fullmatch(r"((?:19|20)\d\d)(0\d|1[0-2])(\d\d)(\.0)?", text):
         return _day(int(found[1]), int(found[2]), int(found[3]))
     if found := re.fullmatch(r"(\d\d)(\d\d)((?:19|20)\d\d)", text):
         return int(found[1]), int(found[2]), int(found[3])
-    if _SERIALS[0] <= (serial := to_number(cell)) < _SERIALS[1]:
-        return math.floor(serial) - _SERIAL_EPOCH
+    if _is_serial(cell):
+        return math.floor(to_number(cell)) - _SERIAL_EPOCH
     parts = [word for word in words(text) if not _FILLERS.fullmatch(word)]
     numbers = [part for part in parts if part.isdigit()]
     months = [_MONTHS[part] for part in parts if part in _MONTHS]
@@ -184,7 +189,7 @@ class _Dates:
         header, days = quoted(self.column.header), self.under[first]
         if self.unordered.any():
             table.notes.append(f"Dates in {header} are {_ORDER_NAMES[first]}.")
-        if any(_SERIALS[0] <= to_number(cell) < _SERIALS[1] for cell in self.column.cells[:20]):
+        if any(map(_is_serial, self.column.cells[:20])):
             table.notes.append(f"Numbers in {header} are spreadsheet dates, counted from 1900.")
         if self._half_converted(days):
             table.doubts.append(

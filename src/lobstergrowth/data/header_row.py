@@ -9,7 +9,7 @@ import numpy as np
 from lobstergrowth.data.cells import have_figures
 from lobstergrowth.data.grid import Grid
 from lobstergrowth.data.headers import words
-from lobstergrowth.data.options import DAYS, MILLIMETRES, NAMES_HINT
+from lobstergrowth.data.options import DAYS, LENGTHS, NAMES_HINT
 from lobstergrowth.data.text import Score, top_rows
 from lobstergrowth.errors import DataError
 
@@ -97,7 +97,7 @@ def _is_unit(cell: str) -> bool:
     if cell[:1] + cell[-1:] in ("()", "[]") or cell in ("d", "y"):
         return True
     # Single letters are more often an animal's sex than metres or hours.
-    return len(found) < 4 and any(len(w) > 1 and (w in MILLIMETRES or w in DAYS) for w in found)
+    return len(found) < 4 and any(len(w) > 1 and (w in LENGTHS or w in DAYS) for w in found)
 
 
 def same_header(row: Sequence[str], header: Sequence[str]) -> bool:

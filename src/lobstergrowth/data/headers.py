@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from lobstergrowth.data.cells import Column, listed, quoted
-from lobstergrowth.data.options import DAYS, MILLIMETRES, column_hint
+from lobstergrowth.data.options import DAYS, LENGTHS, column_hint
 from lobstergrowth.errors import DataError
 
 # The patterns match a header in lower case without accents, spaces, marks or a unit of length.
@@ -98,37 +98,54 @@ CAPTURES = Layout(
     | _ANIMAL
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_NOT_A_LENGTH = re.compile(rf"(?i)%|percent|porcent|pct|(?:/|\bper )\s*(?:{'|'.join(DAYS)}|año)\b")
 
 
 def words(text: str) -> list[str]:
     """The words of a header or cell, in lower case and without accents."""
-    plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
+    plain = unicodedata.normalize("NFKD", text[:200]).replace("\N{GREEK SMALL LETTER MU}", "u")
+    plain = plain.encode("ascii", "ignore").decode()
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
 
 
 def _key(header: str) -> str:
-    key = "".join(word for word in words(header) if word not in MILLIMETRES and word != "en")
-    return re.sub("(mm|cm)$", "", key)
+    key = "".join(word for word in words(header) if word not in LENGTHS and word != "en")
+    key = re.sub("(mm|cm)$", "", key)
+    # The marks that `words` drops can change the meaning, as in "ΔCL" and "Growth (%)".
+    change = re.search("[\N{GREEK CAPITAL LETTER DELTA}\N{INCREMENT}]", header)
+    if change and re.fullmatch(_SIZE, key):
+        return f"change{key}"
+    if is_share_or_rate(header) and re.fullmatch(f"{_SIZE}|{_INCREMENT}", key):
+        return f"relative{key}"
+    return key
+
+
+def is_share_or_rate(header: str) -> bool:
+    """Whether a header has such as "%" or "mm/yr", so that its numbers are not lengths."""
+    return bool(_NOT_A_LENGTH.search(header))
 
 
 def size_unit(header: str) -> float | None:
     """The millimetres in the unit of length that a header states. NaN for such as "0.1 mm"."""
     for remark in _BRACKETS.findall(header):
-        if units := [word for word in words(remark) if word in MILLIMETRES]:
-            scaled = re.search(r"(?i)\d|tenth", remark)
-            return float("nan") if scaled else MILLIMETRES[units[-1]]
+        if units := [word for word in words(remark) if word in LENGTHS]:
+            if re.search(r"(?i)\d|tenth", remark):
+                return float("nan")
+            if units != ["in"] or not re.search(r"(?i)\bin [a-z]{3}", remark):  # "(in field)"
+                return LENGTHS[units[-1]]
     found = words(header)
     # "in" and "m" are units only at the end: not so in "length in field".
     units = [w for w in found[:-1] if w not in ("in", "m")] + found[-1:]
     units += re.findall("(?:mm|cm)$", "".join(found))
-    return next((MILLIMETRES[word] for word in units if word in MILLIMETRES), None)
+    return next((LENGTHS[word] for word in units if word in LENGTHS), None)
 
 
 def time_unit(header: str) -> float | None:
     """The days in the unit of time that a header states."""
     found = words(header)
     spelled = re.findall(_UNITS, "".join(found)) + ["days"] * (found == ["dal"])
-    return next((DAYS[word] for word in found[-1:] + spelled if word in DAYS), None)
+    units = found[-1:] + spelled + [word for word in found if len(word) > 1]
+    return next((DAYS[word] for word in units if word in DAYS), None)
 
 
 @lru_cache(maxsize=4096)

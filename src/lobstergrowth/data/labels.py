@@ -20,7 +20,7 @@ from lobstergrowth.data.cells import (
     quoted,
 )
 from lobstergrowth.data.headers import words
-from lobstergrowth.data.numerals import MISSING_CODES, to_number
+from lobstergrowth.data.numerals import MISSING_CODES, is_blank, to_number
 from lobstergrowth.data.options import sex_hint
 from lobstergrowth.data.table import Table
 from lobstergrowth.errors import DataError
@@ -38,8 +38,9 @@ _NO_TAG = re.compile(
 _ODD_TAG = r"[^\d\0]*+|[-=#][^\0]*+|[^+\0]*+\+[^\0]*+"  # Any other is a tag as it stands.
 _ROUNDED_TAG = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")
 _PADDED = r"0\d\d+"  # Such as 007 is a label and not a number.
-# Covariates in which -1 is a value like any other.
-_SIGNED = re.compile(r"temp|sst|anom|^lat|^lon|inc|growth|diff|change|^dl$")
+# Covariates in which -1 is a value like any other. No temperature or latitude reaches -99.
+_NEAR_ZERO = re.compile(r"(?<!at)temp(?!orada)|sst|^lat(?:itude?)?$")
+_SIGNED = re.compile(r"anom|^lat|^lon|inc(?![ei])|growth|diff|change|^dl$")
 
 
 def _sex_code(cell: Cell) -> str:
@@ -49,7 +50,7 @@ def _sex_code(cell: Cell) -> str:
 
 
 def _named_sex(code: str) -> str | None:
-    if is_missing(code) or to_number(code) in MISSING_CODES:
+    if is_blank(code):
         return "unknown"
     return next((sex for sex, spelling in _SEXES.items() if spelling.fullmatch(code)), None)
 
@@ -87,9 +88,8 @@ def _tag(text: str) -> str | float:
     if text.startswith('="') and text.endswith('"'):  # How exports protect leading zeros.
         text = text[2:-1]
     spelled = re.sub(r"[\W_]", "", text.lower())
-    absent = not spelled or is_missing(text) or _NO_TAG.fullmatch(spelled)
-    coded = text[:1] == "-" and to_number(text) in MISSING_CODES
-    return math.nan if absent or coded or _ROUNDED_TAG.fullmatch(text) else text
+    absent = not spelled or is_blank(text) or _NO_TAG.fullmatch(spelled)
+    return math.nan if absent or _ROUNDED_TAG.fullmatch(text) else text
 
 
 def read_ids(column: Column, table: Table) -> np.ndarray:
@@ -133,8 +133,7 @@ def read_covariate(column: Column, numbers: Callable[[Column], np.ndarray], tabl
 
 
 def _text(cell: Cell) -> str | float:
-    text = as_text(cell)
-    return math.nan if is_missing(text) or text in ("-1", "-999", "-9999") else text
+    return math.nan if is_blank(cell) else as_text(cell)
 
 
 def _are_numbers(column: Column, values: np.ndarray, table: Table) -> bool:
@@ -150,8 +149,10 @@ def _coded(values: np.ndarray, header: str, table: Table) -> np.ndarray:
     coded = np.isin(values, MISSING_CODES)
     if not coded.any():
         return coded
-    contrast = set(np.unique(values)) == {-1, 1}
-    if contrast or (values[~coded] < 0).any() or _SIGNED.search("".join(words(header))):
+    contrast, spelled = set(np.unique(values)) == {-1, 1}, "".join(words(header))
+    if _NEAR_ZERO.search(spelled):
+        coded &= values <= -99
+    elif contrast or (values[~coded] < 0).any() or _SIGNED.search(spelled):
         coded &= values <= -999
     if coded.any():
         codes = listed([as_text(code) for code in np.unique(values[coded]).tolist()])

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from lobstergrowth.data.cells import Cell, Column, joined, matching
+from lobstergrowth.data.cells import Cell, Column, is_missing, joined, matching
 from lobstergrowth.data.options import hint
 from lobstergrowth.errors import DataError
 
@@ -19,6 +19,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234 can be re
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 # The minus sign and en dash, full-width marks, and the spaces and apostrophes that group digits.
 _LOOKALIKES = str.maketrans("\u2212\u2013\uff0e\uff0c\xa0\u202f\u2009'\u2019", "--.,     ")
+_MINUS = "-\u2212\u2013"
 _LARGEST = 1e15
 
 
@@ -34,6 +35,11 @@ def to_number(cell: Cell) -> float:
                 cell = f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}"
         cell = float(cell.replace(",", "."))
     return float(cell) if abs(cell) < _LARGEST else math.nan
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether a cell says that it has no value, with a mark such as NA or a code such as -99."""
+    return is_missing(cell) or (str(cell)[0] in _MINUS and to_number(cell) in MISSING_CODES)
 
 
 def to_numbers(cells: list[Cell]) -> np.ndarray:

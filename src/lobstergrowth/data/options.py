@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from lobstergrowth.errors import DataError
+from lobstergrowth.settings import YEAR
 
 
 def _spelled(units: Mapping[str, float]) -> dict[str, float]:
     return {word: value for words, value in units.items() for word in words.split()}
 
 
-YEAR = 365.25
 MILLIMETRES = _spelled(
     {
         "mm millimetres millimeters milimetros": 1.0,
@@ -22,6 +22,8 @@ MILLIMETRES = _spelled(
         "m metres meters metros": 1000.0,
     }
 )
+# Headers may state micrometres too, which must not pass for metres or for no unit.
+LENGTHS = MILLIMETRES | _spelled({"um microns micrometres micrometers micras": 0.001})
 DAYS = _spelled(
     {
         "hours hour hrs h horas": 1 / 24,

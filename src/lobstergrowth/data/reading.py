@@ -11,7 +11,7 @@ import pandas as pd
 
 from lobstergrowth.data import headers, labels
 from lobstergrowth.data.cells import Column, counted, is_missing, listed, quoted
-from lobstergrowth.data.numerals import MISSING_CODES, read_numbers, size_marks
+from lobstergrowth.data.numerals import MISSING_CODES, is_blank, read_numbers, size_marks
 from lobstergrowth.data.options import MILLIMETRES, Options, column_hint, hint
 from lobstergrowth.data.records import describe_rows
 from lobstergrowth.data.table import Source, read_table, source_name
@@ -23,6 +23,7 @@ _RESERVED = {"row", "id", "sex", "days", "release_month", "release_time"} | {
     for stage in headers.TAGS.stages + headers.MOLTS.stages
     for kind in ("size", "date")
 }
+_OTHER_UNIT = re.compile(r"(?i)\b(cm|centim\w+|inch(es)?|pulgadas)\b")
 
 
 @contextmanager
@@ -94,8 +95,7 @@ class Reading:
 
     def blank(self, name: str) -> np.ndarray:
         """Where a column says that it has no value."""
-        codes = {*MISSING_CODES, *map(str, MISSING_CODES), *(f"{c:.1f}" for c in MISSING_CODES)}
-        return self.found[name].each(lambda cell: is_missing(cell) or cell in codes, bool)
+        return self.found[name].each(is_blank, bool)
 
     def unreadable(self, name: str, position: int) -> str:
         """The reason for a cell that holds something, but not what it should."""
@@ -130,6 +130,12 @@ class Reading:
     def sizes(self, *names: str, signed: str = "") -> list[np.ndarray]:
         """Some columns of sizes, in mm."""
         columns = [self.use(name) for name in names]
+        for name, column in zip(names, columns, strict=True):
+            if headers.is_share_or_rate(column.label):
+                raise DataError(
+                    f"{quoted(column.label)} is a percentage or a rate, but {name} is a length. "
+                    f"Convert it, or name another column with {column_hint(name)}."
+                )
         sizes = []
         for name, unit in zip(names, self._size_units(columns), strict=True):
             values = self.numbers(name, signed=name == signed)
@@ -146,11 +152,14 @@ class Reading:
                 self.table.doubts.append(f"size_unit={given!r} overrides the headers {spelled}.")
             return [MILLIMETRES[given]] * len(columns)
         if set(stated) == {None}:
-            if unit := re.search(r"(?i)\b(cm|centim\w+|inch(es)?|pulgadas)\b", self.table.title):
-                raise DataError(
-                    f"The text above the header mentions {unit[0]!r}, but {spelled} state no unit. "
-                    f"Give the unit of the sizes, as in {hint('size_unit', 'cm')}."
-                )
+            advice = (
+                f"but {spelled} state no unit. "
+                f"Give the unit of the sizes, as in {hint('size_unit', 'cm')}."
+            )
+            if unit := _OTHER_UNIT.search(self.table.title):
+                raise DataError(f"The text above the header mentions {unit[0]!r}, {advice}")
+            if unit := _OTHER_UNIT.search(self.table.remarks):
+                self.table.doubts.append(f"Text around the records mentions {unit[0]!r}, {advice}")
             self.table.notes.append("Sizes state no unit, and are taken as mm.")
         elif any(unit != unit for unit in stated) or (None in stated and set(stated) != {None, 1}):
             raise DataError(

@@ -36,8 +36,9 @@ _COMMENT = r"#[^\0]*"
 _SUMMARY = (
     r"(?i:(?:grand |sub-?)?total(?:s|es)?|sum|suma|mean|median|average|promedio)(?:[: ][^\0]*)?"
 )
+_SURE_SUMMARY = r"(?i:mean|promedio|sub-?total):?"
 _MORE_SUMMARY = r"(?i:(?:min|max)(?:imum)?|s\.?[de]\.?|st\.? ?dev|count|n):?"
-_ANY_LABEL = r"(?:#|[A-Za-z](?![0-9]))[^\0]*"  # A quick first sieve for the three above.
+_ANY_LABEL = r"(?:#|[A-Za-z](?![0-9]))[^\0]*"  # A quick first sieve for those above.
 _ROW_NUMBER = "0|[1-9][0-9]{0,8}"
 
 
@@ -50,6 +51,7 @@ class Table:
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     separator: str | None = None
     title: str = ""  # All the text above the header.
+    remarks: str = ""  # Any row of groups, comments and footnotes.
     reread: bool = False  # It is the frame of records that were read before.
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
@@ -162,7 +164,8 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     summary = _starting(firsts, labels, _SUMMARY) & body
     if summary.any():
         # A label that starts many full rows is a value, such as SUM for summer.
-        summary &= (np.bincount(firsts)[firsts] == 1) | (filled < commonest(filled[body]))
+        value = (np.bincount(firsts)[firsts] > 1) & (filled >= commonest(filled[body]))
+        summary &= ~value | _starting(firsts, labels, _SURE_SUMMARY)
     if summary.any():
         more = _starting(firsts, labels, _MORE_SUMMARY)
         summary |= more & (position > np.flatnonzero(body & ~more & ~summary).max(initial=0))
@@ -187,6 +190,9 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
         table.notes.append(f"Rows skipped as titles, comments or other text: {skipped}.")
     above = [[cell for cell in grid.texts(i) if cell] for i in range(min(header.start, 200))]
     table.title = " ".join(cell for row in above for cell in row)
+    groups = range(header.start, header.end - 1 - bool(header.units))
+    remarks = [*groups, *np.flatnonzero(other & body & ~repeated)[-200:]]
+    table.remarks = " ".join(cell for i in remarks for cell in grid.texts(i))
     if above and not header.end > header.start and re.fullmatch(r"\d{1,9}", " ".join(above[-1])):
         stated, count = int(above[-1][0]), int(records.sum())
         if stated != count:

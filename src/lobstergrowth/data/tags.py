@@ -7,10 +7,11 @@ import numpy as np
 
 from lobstergrowth.data import dates, headers, screening, timing
 from lobstergrowth.data.numerals import to_number
-from lobstergrowth.data.options import DAYS, YEAR, Options
+from lobstergrowth.data.options import DAYS, Options, column_hint
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.table import Source
+from lobstergrowth.settings import YEAR
 
 
 def read_tags(
@@ -124,7 +125,10 @@ def _times(reading: Reading) -> dict[str, np.ndarray]:
     _exclude_timeless(reading, days, when, stated is not None)
 
     columns = {"days": days} | {name: dates.as_datetimes(when[name]) for name in sorted(when)[::-1]}
-    optional = {"release_month": _month(reading, when), "release_time": release_time}
+    month = _month(reading, when)
+    if month is not None and release_time is not None:
+        _doubt_time_of_year(reading, release_time, month)
+    optional = {"release_month": month, "release_time": release_time}
     return columns | {name: value for name, value in optional.items() if value is not None}
 
 
@@ -162,6 +166,17 @@ def _release_time(reading: Reading) -> np.ndarray | None:
         fractional = (column.each(to_number, float) % 1 > 0).any()
         unit = YEAR if fractional or reading.table.reread else None
     return reading.numbers("release_time") if unit == YEAR else None
+
+
+def _doubt_time_of_year(reading: Reading, time: np.ndarray, month: np.ndarray) -> None:
+    """The fraction of a time in years outranks the date, so it must count from 1 January."""
+    months_apart = np.abs((12 * time - (month - 0.5) + 6) % 12 - 6)
+    if (months_apart > 1.5).sum() > (months_apart <= 1.5).sum():
+        reading.table.doubts.append(
+            "Seasonal models take the time of year from the fraction of release_time, which "
+            "mostly disagrees with the month of release. Count it in years from a 1 January or, "
+            f"if it is a clock time, do without it, with {column_hint('release_time', None)}."
+        )
 
 
 def _month(reading: Reading, when: dict[str, np.ndarray]) -> np.ndarray | None:

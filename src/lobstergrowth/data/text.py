@@ -139,11 +139,15 @@ def _merit(sample: list[str], separator: str, score: Score) -> tuple[int, int]:
         return 0, 0
     scores = [score(cells) if len(cells) > 1 else 0 for cells in rows] or [0]
     best = max(scores)
-    widths = Counter(len(cells) for cells in rows[scores.index(best) :] if len(cells) > 1)
+    rows = rows[scores.index(best) :]
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     even = max(widths.values(), default=0)
-    if separator in _SPACED_CELL and even < widths.total() - 1:
-        even = 0  # Ragged, so these spaces are probably inside cells.
-    return best, even
+    if separator not in _SPACED_CELL or not rows:
+        return best, even
+    # The spaces are probably inside cells if no record is as wide as the header, or all are ragged.
+    if max(map(len, rows[1:]), default=0) < len(rows[0]) - (rows[0][:1] == ["#"]):
+        best = min(best, 1)
+    return best, even if even >= widths.total() - 1 else 0
 
 
 def _rows(

@@ -4,9 +4,10 @@ import numpy as np
 
 from lobstergrowth.data import dates, headers
 from lobstergrowth.data.cells import listed, quoted
-from lobstergrowth.data.options import DAYS, YEAR, column_hint, hint
+from lobstergrowth.data.options import DAYS, column_hint, hint
 from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
+from lobstergrowth.settings import YEAR
 
 _PARTS = ("year", "month", "day")
 
