@@ -5,7 +5,6 @@ from curve_formulas import TRUTH, known_fit, mean_increment, recaptures
 from scipy.optimize import curve_fit
 
 import lobstergrowth as lg
-from lobstergrowth.projection.conversions import mean_growth
 from lobstergrowth.published.printed import printed_fit
 
 FABENS = {"l_inf": 130, "k": 0.25, "sigma": 2}
@@ -23,8 +22,8 @@ def test_francis_with_one_sd_converts_to_the_fabens_fit():
 def test_a_schnute_curve_stops_growing_at_its_asymptote(shape):
     fit = known_fit(lg.Schnute(60, 100), TRUTH | {"g_beta": 3, "shape": shape})
     l_inf, k, t0, age_95 = lg.curve_parameters(fit, known=(3, 60))["estimate"]
-    assert mean_growth(fit, l_inf)["estimate"].item() == pytest.approx(0, abs=1e-9)
-    near = mean_growth(fit, l_inf - 1e-3)["estimate"].item()
+    assert fit.model._mean_growth(fit.params.to_numpy(), l_inf, 1) == pytest.approx(0, abs=1e-9)
+    near = lg.growth_at_size(fit, l_inf - 1e-3)["estimate"].item()
     assert near == pytest.approx(1e-3 * -np.expm1(-k), rel=1e-3)
     size = lg.size_at_age(fit, age_95, known=(3, 60))["estimate"].item()
     assert size == pytest.approx(0.95 * l_inf)
@@ -54,10 +53,10 @@ def test_t0_from_juveniles_is_their_least_squares_fit():
     assert found["estimate"]["age_95"] == pytest.approx(t0 + np.log(20) / 0.25, abs=1e-5)
 
 
-def test_growth_is_floored_at_zero_except_for_plots():
+def test_growth_is_floored_at_zero():
     fit, sizes = known_fit(lg.Francis(60, 100), TRUTH), np.array([70, 150])
     expected = mean_increment(TRUTH, sizes, 0.5)
-    assert mean_growth(fit, sizes, 0.5)["estimate"].to_numpy() == pytest.approx(expected)
+    assert expected[1] < 0
     found = lg.growth_at_size(fit, sizes, years=0.5)["estimate"].to_numpy()
     assert found == pytest.approx([expected[0], 0])
 
