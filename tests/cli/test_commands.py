@@ -140,6 +140,9 @@ def test_settings_from_files_and_for_one_model_of_several(inputs, tmp_path):
     assert len(renewal.molts) == 60
     assert renewal.temperature == {"2020-01-01": 20.5, "2020-01-02": 21}
     assert renewal.selectivity == lg.MoltRenewal(selectivity={60.5: 1, 70: 0.5}).selectivity
+    (tmp_path / "sea.csv").write_text("2020-01-01,20.5\n2020-01-02,21\n")
+    with pytest.raises(lg.DataError, match="first line is a reading"):
+        values.model_settings(kinds, texts)
 
 
 def test_bins_and_seasons_as_text():

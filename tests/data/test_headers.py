@@ -1,8 +1,12 @@
 """Headers, and the units that they state."""
 
+import shlex
+import sys
+
 import pytest
 
 import lobstergrowth as lg
+from lobstergrowth.data.options import shell_word
 
 
 @pytest.mark.parametrize(
@@ -49,7 +53,7 @@ def test_mistaken_mappings(read, columns, message):
 
 def test_two_candidates_are_not_guessed_between(read):
     text = "Release CL,Release TL,Recapture CL,days\n60,180,62,10\n"
-    with pytest.raises(lg.DataError, match="--column 'release_size=Release CL'"):
+    with pytest.raises(lg.DataError, match='--column "release_size=Release CL"'):
         read(text)
     assert read(text, columns={"release_size": "Release CL"}).frame["Release TL"][2] == 180
 
@@ -186,3 +190,15 @@ def test_a_release_time_that_contradicts_the_date_warns(read, doubted):
     doubted("clock time", text.format(14.5))
     for time in (2001.01, 2000.99):
         assert read(text.format(time)).frame["release_time"][2] == time
+
+
+def test_two_different_measures_of_the_animal_warn(read, doubted):
+    doubted("different measures", "Release CL,Recapture TL,days\n60,170,90")
+    assert len(read("Release CL,Recapture size,days\n60,65,90")) == 1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it splits the hint as a POSIX shell would")
+@pytest.mark.parametrize("text", ["CL", "CL out", "it's", 'a "b"', "$x y", "a\\b"])
+def test_a_hint_can_be_pasted_into_a_shell(text):
+    assert shlex.split(shell_word(text)) == [text]
+    assert shell_word("CL out") == '"CL out"'

@@ -1,7 +1,6 @@
 """What the commands share: their options, reading the file, and printing."""
 
 import re
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
@@ -12,6 +11,7 @@ from lobstergrowth.cli import values
 from lobstergrowth.data.captures import read_captures
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
+from lobstergrowth.data.options import shell_word
 from lobstergrowth.data.records import Records
 from lobstergrowth.data.table import source_name
 from lobstergrowth.data.tags import read_tags
@@ -130,7 +130,7 @@ def repeating_command(seed: int) -> str:
         else:
             for each in value if parameter.multiple else [value]:
                 words += [flags[0], str(each)]
-    return shlex.join([*words, "--seed", str(seed), "--out", "DIR"])
+    return " ".join(map(shell_word, [*words, "--seed", str(seed), "--out", "DIR"]))
 
 
 def say(text: object = "", err: bool = False) -> None:

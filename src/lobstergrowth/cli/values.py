@@ -103,6 +103,8 @@ def _temperatures(path: str) -> pd.Series:
         limits.check(os.path.getsize(path), limits.FILE_BYTES, "bytes")
         table = pd.read_csv(Path(path), encoding_errors="replace", compression=None)
         dates, readings = (table[name] for name in table)
+        if str(dates.name)[:4].isdigit():
+            raise ValueError("its first line is a reading")
         return pd.to_numeric(readings).set_axis(pd.Index(dates))
     except ValueError as error:
         raise DataError(

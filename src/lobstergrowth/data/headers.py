@@ -140,6 +140,11 @@ def size_unit(header: str) -> float | None:
     return next((LENGTHS[word] for word in units if word in LENGTHS), None)
 
 
+def measure_of(header: str) -> str | None:
+    """Which body measure a header abbreviates, such as "cl" in "Release CL"."""
+    return next((word for word in words(header) if word in ("cl", "cw", "tl", "tw", "fl")), None)
+
+
 def time_unit(header: str) -> float | None:
     """The days in the unit of time that a header states."""
     found = words(header)

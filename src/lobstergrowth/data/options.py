@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,14 +77,23 @@ def _literal(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def shell_word(text: str) -> str:
+    """Text as one argument. Double quotes suit every shell, and Windows' cmd knows no others."""
+    if shlex.quote(text) == text:
+        return text
+    if sys.platform == "win32" or not set(text) & set('"$`!\\'):
+        return '"' + text.replace('"', '\\"') + '"'
+    return shlex.quote(text)
+
+
 def hint(name: str, value: str) -> str:
     """An option as it is typed in Python and on the command line."""
-    return f"{name}={_literal(value)} ({_flag(name)} {shlex.quote(value)})"
+    return f"{name}={_literal(value)} ({_flag(name)} {shell_word(value)})"
 
 
 def column_hint(name: str, header: str | None = "HEADER") -> str:
     """How to name a column's header or, with None, to say that there is no such column."""
-    flag = shlex.quote(f"{name}={header or ''}")
+    flag = shell_word(f"{name}={header or ''}")
     return f'columns={{"{name}": {_literal(header) if header else None}}} (--column {flag})'
 
 
@@ -91,7 +101,7 @@ def sex_hint(*codes: str) -> str:
     """How to name one or two sex codes."""
     pairs = dict(zip(codes, ("male", "female"), strict=False))
     flag = ",".join(f"{code}={sex}" for code, sex in pairs.items())
-    return f"sex_codes={_literal(pairs)} (--sex-codes {shlex.quote(flag)})"
+    return f"sex_codes={_literal(pairs)} (--sex-codes {shell_word(flag)})"
 
 
 NAMES_HINT = 'names=["first", "second", ...] (--names first,second,...)'

@@ -136,6 +136,11 @@ class Reading:
                     f"{quoted(column.label)} is a percentage or a rate, but {name} is a length. "
                     f"Convert it, or name another column with {column_hint(name)}."
                 )
+        if len({headers.measure_of(column.label) for column in columns} - {None}) > 1:
+            self.table.doubts.append(
+                f"{listed([quoted(column.label) for column in columns])} look like different "
+                "measures of the animal, and their difference would not be growth. Convert one."
+            )
         sizes = []
         for name, unit in zip(names, self._size_units(columns), strict=True):
             values = self.numbers(name, signed=name == signed)
