@@ -5,7 +5,7 @@
 # To keep a loop vectorisable, copy attributes into locals before it and write one array element
 # per record; then add up with `dot` or `total`, whose order of summation is fixed.
 
-from libc.math cimport NAN, fabs
+from libc.math cimport NAN
 from libc.stdint cimport uint64_t
 
 cdef extern from *:
@@ -121,11 +121,6 @@ cdef inline double scaled_normal_tail(double x) noexcept nogil:
                 1.0110105487819955e-06 + s * (-1.4865913403439675e-07 + s * 1.3183433223495189e-08)
             )))))))
     return (even + t * odd) * inverse
-
-
-cdef inline double normal_cdf(double x) noexcept nogil:
-    cdef double tail = scaled_normal_tail(fabs(x)) * exp(-0.5 * x * x)
-    return tail if x < 0 else 1 - tail
 
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:

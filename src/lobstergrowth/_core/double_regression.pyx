@@ -70,7 +70,7 @@ cdef class TwoRegressions(Problem):
     """Both regressions, for records sorted by cell, and cells by bin.
 
     `probits` has an Objective for each bin, over its cells. `bin_starts` and `cell_of` give each
-    bin's first cell and each record's cell, and `molters` the records that molted.
+    bin's first cell and each record's cell.
     """
 
     cdef tuple _probits

@@ -15,7 +15,6 @@ class Release(Kernel):
         start: ArrayLike,
         end: ArrayLike,
         covariates: ArrayLike,
-        midcycle: bool = True,
     ) -> None: ...
     def run(
         self, theta: ArrayLike, key: int, threads: int, stop: NDArray[np.intc]

@@ -71,16 +71,14 @@ cdef class Release(Kernel):
 
     cdef Process process
     cdef Py_ssize_t animals
-    cdef bint midcycle
     cdef const double* size
     cdef const double* start
     cdef const double* end
     cdef const double* covariates
 
-    def __cinit__(self, Process process not None, size, start, end, covariates, bint midcycle=True):
+    def __cinit__(self, Process process not None, size, start, end, covariates):
         self.process = process
         self.animals = len(size)
-        self.midcycle = midcycle
         self.size = self.hold(size, self.animals)
         self.start = self.hold(start, self.animals)
         self.end = self.hold(end, self.animals)
@@ -103,7 +101,7 @@ cdef class Release(Kernel):
                 theta, self.covariates + (first + i) * self.process.covariates, &herd, i
             )
         for event in range(MAX_EVENTS):
-            self.process.next_event(theta, &herd, self.midcycle and event == 0)
+            self.process.next_event(theta, &herd, event == 0)
             if not _well_defined(&herd):
                 return False
             for i in range(herd.count - 1, -1, -1):
@@ -178,7 +176,7 @@ cdef class Census(Kernel):
         if not (np.isfinite([*edges, *sizes, *widths]).all() and np.max(edges) > 0):
             raise ValueError("the edges and the sizes must be finite")
         self.edges = self.hold([*edges, np.nan], self.bins)  # no size passes the last
-        self.grid_per_mm = (GRID - 2) / np.max(edges)
+        self.grid_per_mm = (GRID - 2) / max(np.max(edges), 1e-300)  # infinity would index by NaN
         grid = (np.arange(GRID) - 1e-6) / self.grid_per_mm
         self.bin_at = self.hold_indices(np.searchsorted(edges, grid), GRID, 0, self.bins)
         self.sizes = self.hold(sizes, self.size_count)
