@@ -90,6 +90,8 @@ def test_molt_counts_are_calibrated(fitted):
     assert right > (before.idxmax(axis=1) == true).mean() + 0.1
     with pytest.raises(lg.FitError, match="does not count molts"):
         lg.molt_counts(lg.fit(lg.Fabens(), fitted.data))
+    with pytest.raises(lg.FitError, match="does not count molts"):
+        lg.molt_counts(lg.published.foo_wang(), lg.example_tags())
 
 
 def test_finds_a_season_a_bend_a_covariate_and_outliers():

@@ -31,8 +31,12 @@ def molt_counts(fit: Fit, tags: Tags | None = None, *, given_growth: bool = True
         One row a record and one column for each number of molts; the last is that many or more.
         A record that the fit cannot speak for has NaN, and a warning gives the reason.
     """
-    tags = require_tags(require_fit(fit).data if tags is None else tags)
-    parts, unmatched = match_groups(require_fit(fit), tags.frame)
+    fit = require_fit(fit)
+    tags = require_tags(fit.data if tags is None else tags)
+    refusal = f"{fit.model.title} does not count molts. Use MoltRenewal."
+    if fit.model._records is not Tags:
+        raise FitError(refusal)
+    parts, unmatched = match_groups(fit, tags.frame)
     tables, reasons = [], unmatched.tolist()
     for group, part in parts.items():
         unusable = left_out(part, fit.model._unusable(part))
@@ -41,7 +45,7 @@ def molt_counts(fit: Fit, tags: Tags | None = None, *, given_growth: bool = True
             continue
         chances = fit.model._molt_counts(fit._values()[group], part, given_growth)
         if chances is None:
-            raise FitError(f"{fit.model.title} does not count molts. Use MoltRenewal.")
+            raise FitError(refusal)
         tables.append(pd.DataFrame(chances, part.index))
     causes = "; ".join(dict.fromkeys(reasons))
     if not tables:
