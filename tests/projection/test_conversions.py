@@ -2,9 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from curve_formulas import TRUTH, known_fit, mean_increment, recaptures
+from renewal_truth import BASE_TEMPERATURE, Truth, releases, temperatures
 from scipy.optimize import curve_fit
 
 import lobstergrowth as lg
+from lobstergrowth.errors import unwarned
+from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.published.printed import printed_fit
 
 FABENS = {"l_inf": 130, "k": 0.25, "sigma": 2}
@@ -76,3 +79,32 @@ def test_a_molt_model_has_growth_at_size_but_no_curve():
     assert found["estimate"]["male", 70] == pytest.approx(expected, rel=0.03)
     with pytest.raises(lg.FitError, match="not a curve"):
         lg.curve_parameters(fit)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"outliers": True, "fixed": {"outlier_share": 0.4}},
+        {"bias": True, "fixed": {"error_mean": 1.5}},
+        {"tagging_delay": True, "fixed": {"tagging_delay": 45}},
+        {"selectivity": {60: 0.02, 90: 1}},
+        {"temperature": temperatures(), "base_temperature": BASE_TEMPERATURE},
+        {},
+    ],
+    ids=["outliers", "bias", "delay", "selectivity", "temperature", "plain"],
+)
+def test_renewal_growth_at_size_is_that_of_its_matrices(options):
+    rng = np.random.default_rng(1)
+    tags = lg.read_tags(Truth().recapture(rng, releases(rng, 300, log_days=4, spread=0.7)))
+    fit = fit_quietly(lg.MoltRenewal(**{"outliers": False} | options), tags)
+    with unwarned():
+        found = lg.growth_at_size(fit, 70, simulations=2, rng=1)["estimate"].item()
+        matrices = lg.transition_matrices(
+            fit,
+            edges=np.arange(69, 140, 2),
+            seasons={"year": range(1, 13)},
+            uncertainty=False,
+            simulations=1,
+            rng=1,
+        )
+    assert found == pytest.approx(matrices.net_growth()["growth_mm"].iloc[0], rel=0.04)

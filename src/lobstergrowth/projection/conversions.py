@@ -11,12 +11,12 @@ from lobstergrowth import settings
 from lobstergrowth.errors import FitError, warn
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array
+from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.age import with_extrapolation
 from lobstergrowth.projection.derived import Draws
 from lobstergrowth.projection.scenarios import Scenario
-from lobstergrowth.projection.tags import draw_recaptures
+from lobstergrowth.projection.tags import draw_growth, draw_recaptures
 from lobstergrowth.projection.trajectory import (
     ANIMALS,
     OLDEST,
@@ -129,8 +129,10 @@ def _simulated_growth(
 ) -> Array:
     settings.within_limit("sizes", len(sizes), settings.MAX_BINS, "Ask for fewer.")
     model, random = draws.fit.model, generator(draws.key)
+    assert isinstance(model, MoltModel)
     rows = random.integers(len(kind.animals), size=ANIMALS * len(sizes))
     releases = kind.animals[list(model._covariates())].iloc[rows].reset_index(drop=True)
     releases = releases.assign(release_size=np.repeat(sizes, ANIMALS), days=years * settings.YEAR)
-    increments = draw_recaptures(model, values, releases, random, 1)["increment"].to_numpy()
-    return increments.reshape(len(sizes), ANIMALS).mean(axis=1)
+    draw = draw_recaptures if model._recaptures_show_growth() else draw_growth
+    increments = draw(model, values, releases, random, 1)["increment"].to_numpy()
+    return np.maximum(increments.reshape(len(sizes), ANIMALS).mean(axis=1), 0)

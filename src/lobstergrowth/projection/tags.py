@@ -86,6 +86,13 @@ def draw_recaptures(
     with refusing_absurd(model):
         if (own := model._recaptures(values, frame, rng)) is not None:
             return own
+    return draw_growth(model, values, frame, rng, threads)
+
+
+def draw_growth(
+    model: MoltModel, values: Array, frame: pd.DataFrame, rng: np.random.Generator, threads: int
+) -> pd.DataFrame:
+    """The `increment` and `molts` of untagged animals, measured exactly."""
     start = _start_days(model, frame, rng)
     sizes, key = frame["release_size"].to_numpy(float), new_key(rng)
     release = Release(model._process(), sizes, start, start + frame["days"], model._design(frame))
