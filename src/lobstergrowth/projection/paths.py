@@ -153,7 +153,7 @@ def growth_paths(
     thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
     thetas = thetas if uncertainty and origin.passed else thetas[:0]
 
-    days, paths, curves = ages * YEAR, {}, {}
+    days, paths, curves = ages * YEAR, [], {}
     for kind, key in zip(kinds, keys, strict=True):
         herd = kind, size, days[-1], animals, key
         histories = follow(model, fit._values()[kind.group], *herd)
@@ -162,14 +162,14 @@ def growth_paths(
             for run, values in enumerate(thetas[:, kind.group]):
                 means[run] = follow(model, values, *herd).mean_size(days)
                 show(run + 1)
-        paths[kind.name] = _steps(histories)
+        paths.append(_steps(histories, kind.name))
         curves[kind.name] = _curve(histories, ages, means, tail)
 
     studied = [] if fit.data is None else kinds
     doubts = [origin, *(_reach(kind, size, curves[kind.name]) for kind in studied)]
     warn_failed(doubts)
     return GrowthPaths(
-        paths=pd.concat(paths, names=["group"]).reset_index("group").reset_index(drop=True),
+        paths=pd.concat(paths, ignore_index=True),
         curve=pd.concat(curves, names=["group"]),
         level=level,
         _title=f"{model.title}, {animals:,} animals from {size:g} mm",
@@ -185,11 +185,12 @@ def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:
     return min(float(sizes_in(kind.animals, at_release=True)[0]) for kind in kinds)
 
 
-def _steps(histories: Histories) -> pd.DataFrame:
+def _steps(histories: Histories, group: str) -> pd.DataFrame:
     starts = {"animal": np.arange(histories.animals), "years": 0.0, "size": histories.start_size}
     molts = {"animal": histories.animal, "years": histories.age / YEAR, "size": histories.increment}
     steps = pd.concat([pd.DataFrame(starts), pd.DataFrame(molts)], ignore_index=True)
     steps = steps.sort_values("animal", kind="stable")
+    steps.insert(0, "group", group)
     return steps.assign(size=steps.groupby("animal")["size"].cumsum())
 
 
