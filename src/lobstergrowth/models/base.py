@@ -182,10 +182,6 @@ class MoltModel(Model):
         process's. None if they do not."""
         return None
 
-    def _recaptures_show_growth(self) -> bool:
-        """Whether undated releases can be simulated, and grow on average as the process does."""
-        return True
-
 
 def left_out(frame: pd.DataFrame, reasons: Mapping[str, pd.Series]) -> pd.Series:
     """The first reason that applies to each record that has one, indexed by row."""

@@ -228,10 +228,6 @@ class MoltRenewal(RenewalSettings, MoltModel):
         growth, molts = run_kernel(lambda _, stop: kernel.recaptures(values, key, stop))
         return pd.DataFrame({"increment": growth, "molts": molts.astype(int)}, frame.index)
 
-    def _recaptures_show_growth(self) -> bool:
-        distorted = self.outliers or self.bias or self.selectivity or self.tagging_delay
-        return not (distorted or self._warmth)
-
     def _mixtures(self, values: Array, frame: pd.DataFrame) -> Iterator[tuple[slice, Mixture]]:
         for first in range(0, len(frame), CHUNK):
             rows = slice(first, first + CHUNK)

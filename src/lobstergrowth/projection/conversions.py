@@ -16,7 +16,7 @@ from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.age import with_extrapolation
 from lobstergrowth.projection.derived import Draws
 from lobstergrowth.projection.scenarios import Scenario
-from lobstergrowth.projection.tags import draw_growth, draw_recaptures
+from lobstergrowth.projection.tags import draw_growth
 from lobstergrowth.projection.trajectory import (
     ANIMALS,
     OLDEST,
@@ -133,6 +133,5 @@ def _simulated_growth(
     rows = random.integers(len(kind.animals), size=ANIMALS * len(sizes))
     releases = kind.animals[list(model._covariates())].iloc[rows].reset_index(drop=True)
     releases = releases.assign(release_size=np.repeat(sizes, ANIMALS), days=years * settings.YEAR)
-    draw = draw_recaptures if model._recaptures_show_growth() else draw_growth
-    increments = draw(model, values, releases, random, 1)["increment"].to_numpy()
+    increments = draw_growth(model, values, releases, random, 1)["increment"].to_numpy()
     return np.maximum(increments.reshape(len(sizes), ANIMALS).mean(axis=1), 0)
