@@ -90,8 +90,16 @@ def progress(label: str | None, total: int) -> Iterator[Callable[[int], object]]
         return
     from tqdm import tqdm
 
+    class Bar(tqdm):  # type: ignore[type-arg]
+        """Ctrl-C can leave a bar half built and locked, so nothing else may come back to it."""
+
+        monitor_interval = 0
+
+        def __del__(self) -> None:
+            pass
+
     layout = "{desc:<44.44} {percentage:3.0f}%|{bar}| {n:,}/{total:,} [{elapsed}<{remaining}]"
-    with tqdm(total=total, desc=label, leave=False, bar_format=layout) as bar:
+    with Bar(total=total, desc=label, leave=False, miniters=0, bar_format=layout) as bar:
         yield lambda done: bar.update(done - bar.n)
 
 
