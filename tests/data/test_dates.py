@@ -118,3 +118,12 @@ def test_six_figures_with_a_leading_zero_are_not_a_serial(read):
 
 def test_eight_figures_that_start_like_a_year(read):
     assert read("L1,L2,Date1,Date2\n40,46,20101998,19111998").frame["days"][2] == 30
+
+
+def test_dates_that_lost_their_leading_zero_are_doubted(read, doubted):
+    def file(releases):
+        return "L1,L2,days,Date1\n" + "".join(f"40,46,90,{day}\n" for day in releases)
+
+    doubted("without the zero", file([30325, 30402, 31130, 40110]))
+    for serials in ([30325, 30402, 31130, 40150], [40101, 40102, 40110, 40111]):
+        assert read(file(serials)).frame["release_date"].notna().all()

@@ -168,6 +168,14 @@ def test_a_unit_of_time_may_stand_anywhere(read, header, days):
     assert read(f"L1,L2,{header}\n60,62,48", columns={"days": header}).frame["days"][2] == days
 
 
+@pytest.mark.parametrize("header", ["Time (min)", "Seconds out", "Tiempo en minutos"])
+def test_minutes_and_seconds_do_not_pass_for_days(read, header):
+    text, columns = f"L1,L2,{header}\n60,62,480", {"days": header}
+    with pytest.raises(lg.DataError, match="seem to be minutes or seconds"):
+        read(text, columns=columns)
+    assert read(text, columns=columns, time_unit="days").frame["days"][2] == 480
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -222,3 +222,18 @@ def test_the_mean_of_each_block_is_not_a_record(doubted):
 def test_the_words_of_a_header_do_not_make_spaces_the_separator(read, separator):
     text = "Premolt CL,Postmolt CL,Weight increment\n40,46,15".replace(",", separator)
     assert read(text, lg.read_molts).frame.iloc[0].tolist() == [40, 46, 6, 15]
+
+
+@pytest.mark.parametrize("end", ["", "Measured on deck\n", "# checked\n"])
+@pytest.mark.parametrize("labels", [("Min", "Max", "SD"), ("n", "Mínimo", "Máximo")])
+def test_a_range_below_the_table_is_not_a_record(doubted, labels, end):
+    statistics = "".join(f"{label},40,46,8\n" for label in labels)
+    tags = doubted("totals or means", f"Tag,L1,L2,days\na,40,46,9\nb,50,57,8\n{statistics}{end}")
+    assert tags.frame["id"].tolist() == ["a", "b"]
+    assert tags.excluded["row"].tolist() == [4, 5, 6]
+
+
+@pytest.mark.parametrize("names", [["a", "b", "Max"], ["a", "N", "SE"], ["Min", "Max", "c"]])
+def test_an_animal_may_be_named_like_a_statistic(read, names):
+    text = "Tag,L1,L2,days\n" + "".join(f"{name},40,46,9\n" for name in names)
+    assert read(text).frame["id"].tolist() == names

@@ -191,6 +191,11 @@ class _Dates:
             table.notes.append(f"Dates in {header} are {_ORDER_NAMES[first]}.")
         if any(map(_is_serial, self.column.cells[:20])):
             table.notes.append(f"Numbers in {header} are spreadsheet dates, counted from 1900.")
+            if _lost_their_zero(self.column.cells):
+                table.doubts.append(
+                    f"Numbers in {header} are taken as spreadsheet dates, but all would also be "
+                    "dates like 030325 (2003-03-25) without the zero. If so, write years in full."
+                )
         if self._half_converted(days):
             table.doubts.append(
                 f"In {header}, only the dates after the 12th of a month are text like 25/03/2001. "
@@ -204,6 +209,13 @@ class _Dates:
         dates = as_datetimes(days[known]).astype("datetime64[D]")
         late = (dates - dates.astype("datetime64[M]")).astype(int) >= 12
         return bool(late.any() and (~late).sum() > 1 and (late == self.unordered[known]).all())
+
+
+def _lost_their_zero(cells: list[Cell]) -> bool:
+    """Whether all are a year, month and day, as counts of days over several months seldom are."""
+    numbers = {int(to_number(cell)) for cell in cells if _is_serial(cell)}
+    dates = [_day(number // 10_000, number // 100 % 100, number % 100) for number in numbers]
+    return len(dates) > 3 and len({n // 100 for n in numbers}) > 1 and not np.isnan(dates).any()
 
 
 def _stated_order(header: str) -> str | None:

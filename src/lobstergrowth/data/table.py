@@ -37,7 +37,8 @@ _SUMMARY = (
     r"(?i:(?:grand |sub-?)?total(?:s|es)?|sum|suma|mean|median|average|promedio)(?:[: ][^\0]*)?"
 )
 _SURE_SUMMARY = r"(?i:mean|promedio|sub-?total):?"
-_MORE_SUMMARY = r"(?i:(?:min|max)(?:imum)?|s\.?[de]\.?|st\.? ?dev|count|n):?"
+_EXTREMES = (r"(?i:m[ií]n(?:imum|imo|\.)?):?", r"(?i:m[aá]x(?:imum|imo|\.)?):?")
+_MORE_SUMMARY = "|".join([*_EXTREMES, r"(?i:s\.?[de]\.?|st\.? ?dev|count|n):?"])
 _ANY_LABEL = r"(?:#|[A-Za-z](?![0-9]))[^\0]*"  # A quick first sieve for those above.
 _ROW_NUMBER = "0|[1-9][0-9]{0,8}"
 
@@ -161,17 +162,10 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
     commented = _starting(firsts, labels, _COMMENT)
     if commented[body & (figures > 1)].all():  # Tags written as #123.
         commented &= figures < 2
-    summary = _starting(firsts, labels, _SUMMARY) & body
-    if summary.any():
-        # A label that starts many full rows is a value, such as SUM for summer.
-        value = (np.bincount(firsts)[firsts] > 1) & (filled >= commonest(filled[body]))
-        summary &= ~value | _starting(firsts, labels, _SURE_SUMMARY)
-    if summary.any():
-        more = _starting(firsts, labels, _MORE_SUMMARY)
-        summary |= more & (position > np.flatnonzero(body & ~more & ~summary).max(initial=0))
+    footer = position > np.flatnonzero(filled > 1).max(initial=0)
+    summary = _summaries(firsts, labels, filled, body, commented | footer)
     header_rows = grid.codes[header.start : header.end, None]
     repeated = (grid.codes == header_rows).all(axis=2).any(axis=0)
-    footer = position > np.flatnonzero(filled > 1).max(initial=0)
 
     records = body & ~(commented | summary | repeated | footer)
     other = ~records & (body | (position < header.start))
@@ -198,6 +192,26 @@ def _records(table: Table, grid: Grid, header: Header, figures: np.ndarray) -> n
         if stated != count:
             table.doubts.append(f"The count line says {stated:,} records, but {count:,} follow.")
     return records
+
+
+def _summaries(
+    firsts: np.ndarray,
+    labels: dict[int, Cell],
+    filled: np.ndarray,
+    body: np.ndarray,
+    remarks: np.ndarray,
+) -> np.ndarray:
+    """The rows of totals and means, and of the other statistics that may end a table."""
+    summary = _starting(firsts, labels, _SUMMARY) & body
+    if summary.any():
+        # A label that starts many full rows is a value, such as SUM for summer.
+        value = (np.bincount(firsts)[firsts] > 1) & (filled >= commonest(filled[body]))
+        summary &= ~value | _starting(firsts, labels, _SURE_SUMMARY)
+    more = _starting(firsts, labels, _MORE_SUMMARY) & body
+    more[: np.flatnonzero(body & ~(more | summary | remarks)).max(initial=0)] = False
+    # Alone, N or SE may be a zone and Max an animal.
+    ranged = all((more & _starting(firsts, labels, end)).any() for end in _EXTREMES)
+    return summary | more if summary.any() or ranged else summary
 
 
 def _starting(firsts: np.ndarray, labels: dict[int, Cell], pattern: str) -> np.ndarray:

@@ -10,6 +10,8 @@ from lobstergrowth.errors import DataError
 from lobstergrowth.settings import YEAR
 
 _PARTS = ("year", "month", "day")
+# Such a column is more likely the time on deck than the time at liberty.
+_BRIEF_UNITS = {"min", "mins", "minutes", "minutos", "sec", "secs", "seconds", "segundos"}
 
 
 def has_dates(reading: Reading, prefix: str) -> bool:
@@ -65,6 +67,11 @@ def unit_of(reading: Reading, names: list[str], spans: np.ndarray | None = None)
         return DAYS[given]
     if len(stated) == 1:
         return stated.pop()
+    if not stated and _BRIEF_UNITS.intersection(headers.words(" ".join(labels))):
+        raise DataError(
+            f"Times in {spelled} seem to be minutes or seconds. Convert them to days, or say that "
+            f"they are days already with {hint('time_unit', 'days')}."
+        )
     if spans is not None and not stated:
         spans = spans[spans > 0]
         short = len(spans) and np.median(spans) < 10 and (spans % 1 != 0).any()
