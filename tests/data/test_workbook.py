@@ -63,3 +63,11 @@ def test_damaged_workbook(read, table):
     content = workbook({"Tags": table})
     with pytest.raises(lg.DataError, match="cannot be opened as a workbook"):
         read(content[: len(content) // 2])
+
+
+def test_a_broken_library_is_not_blamed_on_the_workbook(read, table, tmp_path, monkeypatch):
+    content = workbook({"Tags": table})
+    (tmp_path / "python_calamine.py").write_text("raise ImportError('DLL load failed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(lg.DataError, match=r"\(DLL load failed\).*reinstall python-calamine"):
+        read(content)

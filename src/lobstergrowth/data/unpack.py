@@ -64,6 +64,8 @@ def main() -> None:
                 raise MemoryError
     except MemoryError:
         sys.exit(1)
+    except ImportError as error:
+        print(json.dumps({"problem": "no library", "detail": str(error)[:200]}))
     except BaseException as error:  # A panic in calamine is not an Exception.
         print(json.dumps({"problem": "damaged", "detail": str(error)[:200]}))
 

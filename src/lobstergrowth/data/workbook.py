@@ -107,6 +107,11 @@ def _explain(report: dict[str, Any], wanted: str | None) -> str:
             f"Sheet {quoted(report['sheet'])} reaches row {row:,} and column {column:,}, which "
             f"takes the workbook over the limit of {limits.WORKBOOK_CELLS:,} cells. {_SHRINK}"
         )
+    if report["problem"] == "no library":
+        return (
+            f"The library that opens workbooks did not load ({report['detail']}). Run "
+            "`pip install --force-reinstall python-calamine`, or save the table as CSV."
+        )
     if "limit" in report["detail"]:  # Newer versions of calamine have one of their own.
         return f"It is over the limit of {limits.WORKBOOK_CELLS:,} cells. {_SHRINK}"
     return (
