@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
@@ -95,6 +96,7 @@ cdef class Captures(Likelihood):
         means = np.empty((self.records, MEANS))
         cdef double* out = data_of(means, means.size)
         for record in range(self.records):
+            PyErr_CheckSignals()  # Ctrl-C
             with nogil:
                 animal = self.animal(record)
                 integrate(values, &animal, &FOR_FITS, work, out + record * MEANS)
