@@ -285,8 +285,9 @@ def _checks(
     for name, run in runs.items():
         message = "The fit passed its checks in every fold."
         if run.doubts:
-            count = f"{len(run.doubts)} of {len(run.scores)}"
-            message = f"The fit failed a check in {count} folds, such as: {run.doubts[0]}"
+            count, first = f"{len(run.doubts)} of {len(run.scores)}", run.doubts[0]
+            which = "The first" if first.group == "all" else f"The first, for {first.group}"
+            message = f"The fit failed a check in {count} folds. {which}: {first.message}"
         yield Check("fitted", not run.doubts, message, name)
     message = "Every model scored every record."
     if len(reasons):
