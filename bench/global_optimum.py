@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.work import new_key
+from lobstergrowth._utils.parallel import new_key
 
 
 def loss_function(frame):

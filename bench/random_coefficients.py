@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import lobstergrowth as lg
-from lobstergrowth.models.chains import chain
+from lobstergrowth.models.curves.chains import chain
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from own_curves import TRUTH, brute_force_loglik, capture_table

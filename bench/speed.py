@@ -22,7 +22,7 @@ from make_example import example
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.models.likelihood import Standardised
+from lobstergrowth.models.florida.likelihood import Standardised
 
 EXAMPLE = str(files("lobstergrowth.data") / "example.csv")
 CRA5 = Path(__file__).resolve().parents[2] / "shared" / "data" / "cra5.csv"

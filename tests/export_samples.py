@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import lobstergrowth as lg
-from lobstergrowth.display import Checks
+from lobstergrowth._utils.display import Checks
 
 SEASONS = {"summer": (5, 6, 7, 8, 9, 10), "winter": (11, 12, 1, 2, 3, 4)}
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.work import new_key
+from lobstergrowth._utils.parallel import new_key
 
 
 def simulated_frame(seed, records=1500, cv=0.45):

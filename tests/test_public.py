@@ -11,7 +11,7 @@ from importlib.resources import files
 from pathlib import Path
 
 import lobstergrowth as lg
-from lobstergrowth.display import Check, Checks
+from lobstergrowth._utils.display import Check, Checks
 
 
 def signature(function):

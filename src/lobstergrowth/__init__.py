@@ -3,7 +3,12 @@
 The names listed here are the public interface. The modules that define them are not.
 """
 
-from lobstergrowth import published
+from lobstergrowth import plot, published
+from lobstergrowth._utils.constants import __version__ as __version__
+from lobstergrowth._utils.parallel import show_config
+from lobstergrowth.analyses.permutation import permutation_tests
+from lobstergrowth.analyses.regression import growth_regression
+from lobstergrowth.analyses.weekly import weekly_growth
 from lobstergrowth.data.captures import read_captures
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
@@ -11,26 +16,26 @@ from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 from lobstergrowth.evaluation.comparison import compare
-from lobstergrowth.evaluation.regression import growth_regression
 from lobstergrowth.evaluation.residuals import residuals
 from lobstergrowth.evaluation.scores import log_score
 from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_tests
 from lobstergrowth.evaluation.stepwise import stepwise
-from lobstergrowth.evaluation.weekly import weekly_growth
+from lobstergrowth.export.gmacs import write_gmacs
+from lobstergrowth.export.saved import load, save
+from lobstergrowth.export.tables import write_csv
 from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
 from lobstergrowth.inference.fitting import fit
-from lobstergrowth.inference.permutation import permutation_tests
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import penalty_sweep
-from lobstergrowth.models.double import DoubleRegression
-from lobstergrowth.models.fabens import Fabens
-from lobstergrowth.models.francis import Francis
-from lobstergrowth.models.generalized import GeneralizedRegression
-from lobstergrowth.models.likelihood import MoltLikelihood
-from lobstergrowth.models.random_coefficients import RandomCoefficients
-from lobstergrowth.models.renewal import MoltRenewal
-from lobstergrowth.models.schnute import Schnute
-from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
+from lobstergrowth.models.curves.fabens import Fabens
+from lobstergrowth.models.curves.francis import Francis
+from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
+from lobstergrowth.models.curves.schnute import Schnute
+from lobstergrowth.models.florida.double import DoubleRegression
+from lobstergrowth.models.florida.generalized import GeneralizedRegression
+from lobstergrowth.models.florida.likelihood import MoltLikelihood
+from lobstergrowth.models.renewal.model import MoltRenewal
+from lobstergrowth.models.tank.model import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
 from lobstergrowth.population.classes import size_classes
 from lobstergrowth.population.composition import size_composition
@@ -44,13 +49,7 @@ from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.paths import growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
-from lobstergrowth.report import plot
-from lobstergrowth.report.gmacs import write_gmacs
-from lobstergrowth.report.saved import load, save
-from lobstergrowth.report.tables import write_csv
-from lobstergrowth.settings import __version__ as __version__
-from lobstergrowth.study import Study, study
-from lobstergrowth.work import show_config
+from lobstergrowth.workflow.study import Study, study
 
 __all__ = [
     "DataError",

@@ -13,7 +13,7 @@ import pytest
 
 import lobstergrowth as lg
 from lobstergrowth.cli import main, values
-from lobstergrowth.report.encoding import model_classes
+from lobstergrowth.export.encoding import model_classes
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 

@@ -48,7 +48,7 @@ def test_an_unknown_path_is_refused():
 
 
 def test_threads_come_from_the_argument_then_the_environment(monkeypatch):
-    from lobstergrowth.work import thread_count
+    from lobstergrowth._utils.parallel import thread_count
 
     monkeypatch.setenv("OMP_NUM_THREADS", "3")
     expected = (3, 5) if lg.show_config()["openmp"] else (1, 1)

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import lobstergrowth as lg
-from lobstergrowth.data.options import shell_word
+from lobstergrowth.data.parsing.options import shell_word
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lobstergrowth as lg
-from lobstergrowth.data import limits
+from lobstergrowth.data.parsing import limits
 
 READERS = st.sampled_from([lg.read_tags, lg.read_molts, lg.read_captures])
 TABLE = (

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lobstergrowth as lg
-from lobstergrowth.data import grid
+from lobstergrowth.data.parsing import grid
 
 LONG_CELLS = st.builds(lambda n, end: "x" * n + end, st.integers(6, 26), st.sampled_from("xy"))
 

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.models.likelihood import Standardised
+from lobstergrowth.models.florida.likelihood import Standardised
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 

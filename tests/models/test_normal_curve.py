@@ -10,8 +10,8 @@ from scipy import stats
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
+from lobstergrowth._utils.parallel import new_key
 from lobstergrowth.inference.fitting import fit_quietly
-from lobstergrowth.work import new_key
 
 EXTRAS = {"m": 0.3, "p": 0.04, "u": 0.6, "w": 0.3}
 EVERYTHING = {"bias": True, "outliers": True, "seasonal": True}

@@ -7,9 +7,9 @@ from scipy import stats
 import lobstergrowth as lg
 from lobstergrowth._core.random_coefficients import Captures
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.models.chains import chain
+from lobstergrowth._utils.parallel import new_key
+from lobstergrowth.models.curves.chains import chain
 from lobstergrowth.published.printed import printed_fit
-from lobstergrowth.work import new_key
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from florida_by_hand import as_tags, has_molted, simulated_frame, simulated_tags
 
 import lobstergrowth as lg
-from lobstergrowth.models.generalized import _Table
+from lobstergrowth.models.florida.generalized import _Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 

@@ -10,7 +10,7 @@ import renewal_truth as sim
 
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
-from lobstergrowth.work import new_key
+from lobstergrowth._utils.parallel import new_key
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 

@@ -9,7 +9,7 @@ from tank_molts import MODELS, TRUTHS, grow, increments, molt_table, periods, tr
 import lobstergrowth as lg
 from lobstergrowth._core.resample import times_drawn
 from lobstergrowth._core.tank import TankLikelihood
-from lobstergrowth.work import new_key
+from lobstergrowth._utils.parallel import new_key
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 both = pytest.mark.parametrize("name", MODELS)

@@ -6,16 +6,16 @@ from typing import Any
 
 import click
 
-from lobstergrowth.analysis import SETBACKS, default_groups, groups_for
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import READERS, option, read, reader_options, say
-from lobstergrowth.data.cells import counted
 from lobstergrowth.data.factors import require_columns
+from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import checked_seasons, with_season
+from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.models.base import Model
-from lobstergrowth.report.encoding import model_classes
+from lobstergrowth.workflow.analysis import SETBACKS, default_groups, groups_for
 
 ROWS = {"tags": "a release and its recapture", "captures": "a capture", "molts": "a molt"}
 # A trial takes at most this many records, by whether the model is slow to fit.

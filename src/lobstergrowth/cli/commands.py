@@ -7,13 +7,9 @@ from typing import Any
 
 import click
 
-from lobstergrowth import settings
-from lobstergrowth.analysis import (
-    Analysis,
-    model_class,
-    setting_names,
-    study_model,
-)
+from lobstergrowth._utils import constants, validation
+from lobstergrowth._utils.display import Checks
+from lobstergrowth._utils.parallel import chosen_seed, thread_count
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import (
     option,
@@ -25,23 +21,27 @@ from lobstergrowth.cli.options import (
 )
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import checked_seasons
-from lobstergrowth.display import Checks
 from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.export.encoding import model_classes
+from lobstergrowth.export.gmacs import write_gmacs
+from lobstergrowth.export.output import write_folder
+from lobstergrowth.export.saved import load
+from lobstergrowth.export.tables import write_csv
 from lobstergrowth.inference.sweep import PENALTIES
 from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.scenarios import scenarios
-from lobstergrowth.report.encoding import model_classes
 from lobstergrowth.report.findings import Findings
-from lobstergrowth.report.folder import check_out, run_files
-from lobstergrowth.report.gmacs import write_gmacs
-from lobstergrowth.report.output import write_folder
-from lobstergrowth.report.saved import load
 from lobstergrowth.report.summary import sentences
-from lobstergrowth.report.tables import write_csv
-from lobstergrowth.study import MODELS
-from lobstergrowth.study import study as run_study
-from lobstergrowth.work import chosen_seed, thread_count
+from lobstergrowth.workflow.analysis import (
+    Analysis,
+    model_class,
+    setting_names,
+    study_model,
+)
+from lobstergrowth.workflow.folder import check_out, run_files
+from lobstergrowth.workflow.study import MODELS
+from lobstergrowth.workflow.study import study as run_study
 
 TAG_LAYOUTS = ("tags", "captures")
 FORMATS = ("gmacs", "gmacs-molt", "long", "wide", "draws")
@@ -111,7 +111,7 @@ def fit(file: str, **given: Any) -> None:
         raise DataError(f"{kind.title} needs no threshold. Leave out --threshold.")
     own = {key: x for key, x in common.items() if x is not None and key in setting_names(kind)}
     model = kind(**own | values.model_settings({name: kind}, given["set"])[name])
-    replicates = settings.whole("--bootstrap", given["bootstrap"], 0, settings.MAX_REPLICATES)
+    replicates = validation.whole("--bootstrap", given["bootstrap"], 0, constants.MAX_REPLICATES)
     if given["parametric"] and not replicates:
         raise DataError("--parametric is a kind of bootstrap. Add --bootstrap N.")
     projection = _projection(given, common["seasons"], for_model="seasons" in own)
@@ -143,12 +143,12 @@ def _projection(given: Mapping[str, Any], seasons: Any, for_model: bool) -> dict
     if all(source(name) != click.core.ParameterSource.COMMANDLINE for name in names):
         return {"simulations": 0}
     edges, at = values.edges(given["bins"]), values.assignments(given["at"], "--at", "zone=upper")
-    runs = settings.whole("--simulations", given["simulations"], 0, settings.MAX_SIMULATIONS)
+    runs = validation.whole("--simulations", given["simulations"], 0, constants.MAX_SIMULATIONS)
     return {
         "simulations": runs,
         "edges": None if edges is None else checked_edges(edges),
         "seasons": None if seasons is None else checked_seasons(seasons),
-        "start": settings.one_of("--start", given["start"], ("cohort", "recruits")),
+        "start": validation.one_of("--start", given["start"], ("cohort", "recruits")),
         "at": at,
     }
 

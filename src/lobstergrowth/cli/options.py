@@ -11,9 +11,9 @@ from lobstergrowth.cli import values
 from lobstergrowth.data.captures import read_captures
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.molts import read_molts
-from lobstergrowth.data.options import shell_word
+from lobstergrowth.data.parsing.options import shell_word
+from lobstergrowth.data.parsing.table import source_name
 from lobstergrowth.data.records import Records
-from lobstergrowth.data.table import source_name
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError
 

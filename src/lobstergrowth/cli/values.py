@@ -11,12 +11,13 @@ from typing import Any
 
 import pandas as pd
 
-from lobstergrowth.analysis import setting_names
-from lobstergrowth.data import limits
+from lobstergrowth._utils.constants import MAX_BINS
+from lobstergrowth._utils.validation import within_limit
 from lobstergrowth.data.molts import read_molts
+from lobstergrowth.data.parsing import limits
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Model
-from lobstergrowth.settings import MAX_BINS, within_limit
+from lobstergrowth.workflow.analysis import setting_names
 
 WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 

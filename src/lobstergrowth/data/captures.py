@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data import dates, headers, screening, timing
-from lobstergrowth.data.cells import counted, quoted
-from lobstergrowth.data.options import Options
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.data import screening, timing
+from lobstergrowth.data.parsing import dates, headers
+from lobstergrowth.data.parsing.cells import counted, quoted
+from lobstergrowth.data.parsing.options import Options
+from lobstergrowth.data.parsing.table import Source
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.table import Source
 from lobstergrowth.errors import DataError
-from lobstergrowth.settings import YEAR
 
 
 def read_captures(

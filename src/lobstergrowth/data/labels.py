@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.cells import (
+from lobstergrowth.data.parsing.cells import (
     Cell,
     Column,
     as_text,
@@ -19,10 +19,10 @@ from lobstergrowth.data.cells import (
     matching,
     quoted,
 )
-from lobstergrowth.data.headers import words
-from lobstergrowth.data.numerals import MISSING_CODES, is_blank, to_number
-from lobstergrowth.data.options import sex_hint
-from lobstergrowth.data.table import Table
+from lobstergrowth.data.parsing.headers import words
+from lobstergrowth.data.parsing.numerals import MISSING_CODES, is_blank, to_number
+from lobstergrowth.data.parsing.options import sex_hint
+from lobstergrowth.data.parsing.table import Table
 from lobstergrowth.errors import DataError
 
 _UNKNOWN = "none|unk|unknown|desconocid[oa]|nil|blank|notrecorded|nodata|x+"

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lobstergrowth.data import dates, headers, screening, timing
-from lobstergrowth.data.options import Options
+from lobstergrowth.data import screening, timing
+from lobstergrowth.data.parsing import dates, headers
+from lobstergrowth.data.parsing.options import Options
+from lobstergrowth.data.parsing.table import Source
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Molts
-from lobstergrowth.data.table import Source
 
 
 def read_molts(

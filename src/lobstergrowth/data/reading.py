@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data import headers, labels
-from lobstergrowth.data.cells import Column, counted, is_missing, listed, quoted
-from lobstergrowth.data.numerals import MISSING_CODES, is_blank, read_numbers, size_marks
-from lobstergrowth.data.options import MILLIMETRES, Options, column_hint, hint
+from lobstergrowth.data import labels
+from lobstergrowth.data.parsing import headers
+from lobstergrowth.data.parsing.cells import Column, counted, is_missing, listed, quoted
+from lobstergrowth.data.parsing.numerals import MISSING_CODES, is_blank, read_numbers, size_marks
+from lobstergrowth.data.parsing.options import MILLIMETRES, Options, column_hint, hint
+from lobstergrowth.data.parsing.table import Source, read_table, source_name
 from lobstergrowth.data.records import describe_rows
-from lobstergrowth.data.table import Source, read_table, source_name
 from lobstergrowth.errors import DataError, warn
 
 # No covariate may take a name to which the models give a meaning.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from lobstergrowth.data.cells import counted, listed
-from lobstergrowth.display import Block, Displayed
+from lobstergrowth._utils.display import Block, Displayed
+from lobstergrowth.data.parsing.cells import counted, listed
 from lobstergrowth.errors import DataError
 
 MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")

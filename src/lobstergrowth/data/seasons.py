@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.validation import whole
 from lobstergrowth.errors import DataError
-from lobstergrowth.settings import YEAR, whole
 
 SeasonMonths = Mapping[str, Iterable[int]]
 

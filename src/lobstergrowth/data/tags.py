@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from lobstergrowth.data import dates, headers, screening, timing
-from lobstergrowth.data.numerals import to_number
-from lobstergrowth.data.options import DAYS, Options, column_hint
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.data import screening, timing
+from lobstergrowth.data.parsing import dates, headers
+from lobstergrowth.data.parsing.numerals import to_number
+from lobstergrowth.data.parsing.options import DAYS, Options, column_hint
+from lobstergrowth.data.parsing.table import Source
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.table import Source
-from lobstergrowth.settings import YEAR
 
 
 def read_tags(

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lobstergrowth.data import dates, headers
-from lobstergrowth.data.cells import listed, quoted
-from lobstergrowth.data.options import DAYS, column_hint, hint
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.data.parsing import dates, headers
+from lobstergrowth.data.parsing.cells import listed, quoted
+from lobstergrowth.data.parsing.options import DAYS, column_hint, hint
 from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
-from lobstergrowth.settings import YEAR
 
 _PARTS = ("year", "month", "day")
 # Such a column is more likely the time on deck than the time at liberty.

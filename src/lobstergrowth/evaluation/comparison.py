@@ -8,8 +8,10 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.parallel import Seed, generator, new_key, progress, thread_count
+from lobstergrowth._utils.validation import checked_level, names, number, whole
 from lobstergrowth.data.records import Tags, require_tags
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.prediction import WINDOW, predictor
 from lobstergrowth.evaluation.scores import score_records
@@ -18,8 +20,6 @@ from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model, count_reasons, reason_table
-from lobstergrowth.settings import checked_level, names, number, whole
-from lobstergrowth.work import Seed, generator, new_key, progress, thread_count
 
 Candidates = Iterable[Model | Fit] | Mapping[str, Model | Fit]
 

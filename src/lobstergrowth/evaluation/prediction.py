@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.parallel import thread_count
+from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import Tags
 from lobstergrowth.errors import DataError, FitError
@@ -15,8 +17,6 @@ from lobstergrowth.evaluation.simulation import FINE, Noise, Simulator
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Model, MoltModel, increments, left_out
 from lobstergrowth.projection.scenarios import match_groups
-from lobstergrowth.settings import number
-from lobstergrowth.work import thread_count
 
 WINDOW = 1.0  # mm: a score is the chance of an increment within half of this of the one observed
 NOISE_RECORDS = 1000  # are plenty for two parameters

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import Block, Displayed
+from lobstergrowth._utils.parallel import Seed, generator
 from lobstergrowth.data.records import Molts, Tags, require_tags
-from lobstergrowth.display import Block, Displayed
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.molts import PARTS, describe_molts
 from lobstergrowth.evaluation.noise import rounding
@@ -18,7 +19,6 @@ from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, count_reasons, increments, reason_table
 from lobstergrowth.models.smooth import SmoothModel
-from lobstergrowth.work import Seed, generator
 
 KINDS = ("raw", "standardised", "quantile")
 

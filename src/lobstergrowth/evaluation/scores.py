@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.parallel import Seed, generator
+from lobstergrowth._utils.validation import number
 from lobstergrowth.data.records import Tags, require_tags
 from lobstergrowth.errors import warn
 from lobstergrowth.evaluation.prediction import (
@@ -15,8 +17,6 @@ from lobstergrowth.evaluation.prediction import (
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import count_reasons
-from lobstergrowth.settings import number
-from lobstergrowth.work import Seed, generator
 
 
 def log_score(

@@ -6,13 +6,13 @@ from dataclasses import fields, replace
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.validation import names, one_of
 from lobstergrowth.data.factors import split
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.comparison import named
 from lobstergrowth.inference.fitting import fit_quietly, require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.smooth import SmoothModel
-from lobstergrowth.settings import names, one_of
 
 MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
 ABOUT_THE_MAXIMUM = ("converged", "hessian", "bounds")  # the checks that bear on a likelihood

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.data.records import Records
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.comparison import named
 from lobstergrowth.evaluation.selection import doubts, require_comparable
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
-from lobstergrowth.settings import checked_level
 
 TOGETHER = "all"
 

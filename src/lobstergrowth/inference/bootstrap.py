@@ -10,20 +10,14 @@ from numpy.typing import NDArray
 
 from lobstergrowth._core.problem import Status
 from lobstergrowth._core.resample import Resampler
-from lobstergrowth.display import warn_failed
+from lobstergrowth._utils.constants import MAX_REPLICATES, MAX_STORED_NUMBERS
+from lobstergrowth._utils.display import warn_failed
+from lobstergrowth._utils.parallel import Seed, new_key, progress, run_kernel, thread_count
+from lobstergrowth._utils.validation import checked_level, names, whole, within_limit
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.fitting import in_batches, require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import FAILURES, Array
-from lobstergrowth.settings import (
-    MAX_REPLICATES,
-    MAX_STORED_NUMBERS,
-    checked_level,
-    names,
-    whole,
-    within_limit,
-)
-from lobstergrowth.work import Seed, new_key, progress, run_kernel, thread_count
 
 # Estimates with one row a replicate, and the status of each group in each.
 Replicates = tuple[Array, NDArray[np.intc]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
 from lobstergrowth.errors import FitError
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.constants import MAX_GROUPS
+from lobstergrowth._utils.display import Check, Checks, warn_failed
+from lobstergrowth._utils.validation import names, within_limit
 from lobstergrowth.data.factors import require_columns, split
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.data.seasons import replaced_seasons
-from lobstergrowth.display import Check, Checks, warn_failed
 from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.inference.result import Fit, parameter_index
 from lobstergrowth.models.base import Estimate, Groups, Model, count_reasons, left_out, reason_table
 from lobstergrowth.models.terms import missing_values
-from lobstergrowth.settings import MAX_GROUPS, names, within_limit
 
 
 def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -> Fit:

@@ -7,12 +7,12 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict
+from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.data.factors import split
 from lobstergrowth.data.records import MEASURES, Records
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.models.base import Array, Model
-from lobstergrowth.settings import checked_level
 
 TOLERATED_FAILURES = 0.01
 

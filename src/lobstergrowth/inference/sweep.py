@@ -8,7 +8,7 @@ import pandas as pd
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.likelihood import MoltLikelihood
+from lobstergrowth.models.florida.likelihood import MoltLikelihood
 
 PENALTIES = (2, 3, 5, 10, 20, 50, 100, 1000)
 

@@ -1,1 +1,1 @@
-"""The growth models, one to a file."""
+"""The growth models: what they share, and a folder for each family."""

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from lobstergrowth._core.problem import Problem, Status
 from lobstergrowth._core.simulator import Process
+from lobstergrowth._utils.display import Check
 from lobstergrowth.data.records import Records, Tags
-from lobstergrowth.display import Check
 from lobstergrowth.errors import FitError
 
 Array = NDArray[np.float64]

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth._core.smooth import Likelihood, Objective
+from lobstergrowth._utils.parallel import run_kernel, thread_count
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, Parameter
-from lobstergrowth.work import run_kernel, thread_count
 
 # Squared distances from the optimum, in standard errors.
 CONVERGED = 1e-6

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.smooth import Likelihood
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import names, number, one_of, within_limit
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Estimate, Groups, Model, Refit
 from lobstergrowth.models.optimise import Optimum, Search
-from lobstergrowth.settings import names, number, one_of, within_limit
 
 MAX_FREE_PARAMETERS = 300
 

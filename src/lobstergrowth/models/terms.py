@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.constants import MAX_LEVELS
+from lobstergrowth._utils.validation import within_limit
 from lobstergrowth.data.factors import labels, levels_of
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array
-from lobstergrowth.settings import MAX_LEVELS, within_limit
 
 # For each factor its levels, with the reference first.
 Levels = Mapping[str, Sequence[str]]

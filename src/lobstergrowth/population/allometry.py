@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.line import Line
-from lobstergrowth.settings import checked_level
 
 PLAUSIBLE_EXPONENTS = (1.5, 4.5)
 

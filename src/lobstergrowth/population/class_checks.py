@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
 from lobstergrowth.population import inputs
 from lobstergrowth.population.heaps import Heaps
 from lobstergrowth.population.histogram import Histogram

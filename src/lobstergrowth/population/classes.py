@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.display import Block, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.display import Block, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.validation import checked_level, one_of
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import histogram, inputs, intervals
 from lobstergrowth.population.class_checks import class_checks
 from lobstergrowth.population.heaps import find_heaps
 from lobstergrowth.population.histogram import Histogram
 from lobstergrowth.population.mixture import MOST_CLASSES, SPREADS, Mixture, Search
-from lobstergrowth.settings import checked_level, one_of
 
 SMALLEST_SAMPLE = 10
 

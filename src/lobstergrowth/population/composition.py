@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import group_tests, inputs, intervals
 from lobstergrowth.population.group_tests import Samples
 from lobstergrowth.population.histogram import NUDGE, count_between
 from lobstergrowth.population.inputs import Floats
-from lobstergrowth.settings import checked_level
 
 MOST_GROUPS = 60
 

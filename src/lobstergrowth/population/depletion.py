@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.line import Line
-from lobstergrowth.settings import checked_level
 
 # A period dominates if its Cook's distance, and its effect on catchability, both pass these.
 COOKS_DISTANCE = 1.0

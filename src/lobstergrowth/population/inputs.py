@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from lobstergrowth.data import cells
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
+from lobstergrowth.data.parsing import cells
 from lobstergrowth.errors import DataError
 
 Floats = NDArray[np.float64]

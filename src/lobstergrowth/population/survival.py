@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lobstergrowth import settings
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils import validation
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.allometry import LengthWeight
@@ -116,9 +116,9 @@ def mortality(
     >>> lg.mortality(table).params.round(3).tolist()
     [0.413]
     """
-    settings.checked_level(level)
-    bin_width = settings.number("bin_width", bin_width, above=0)
-    years = settings.number("years", years, above=0)
+    validation.checked_level(level)
+    bin_width = validation.number("bin_width", bin_width, above=0)
+    years = validation.number("years", years, above=0)
     if not isinstance(length_weight, LengthWeight | None):
         raise DataError("`length_weight` must be the result of length_weight(size, weight).")
     if isinstance(classes, SizeClasses):

@@ -7,10 +7,10 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from lobstergrowth import settings
+from lobstergrowth._utils import validation
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.data.factors import label
 from lobstergrowth.data.records import Tags
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError
 from lobstergrowth.population import inputs, intervals, sphere
 
@@ -134,8 +134,8 @@ def movement(
     >>> lg.movement(table, released=12).recapture_rates["estimate"].to_dict()
     {'all': 0.25}
     """
-    settings.checked_level(level)
-    min_distance_km = settings.number("min_distance_km", min_distance_km, 0)
+    validation.checked_level(level)
+    min_distance_km = validation.number("min_distance_km", min_distance_km, 0)
     frame = _read(recaptures, columns or {}, by)
     if POSITIONS[0] not in frame and ZONES[1] not in frame and released is None:
         raise DataError(

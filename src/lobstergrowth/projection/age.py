@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth import settings
+from lobstergrowth._utils import validation
+from lobstergrowth._utils.parallel import Seed
 from lobstergrowth.errors import DataError, warn
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
@@ -24,7 +25,6 @@ from lobstergrowth.projection.trajectory import (
     given_anchor,
     numbers,
 )
-from lobstergrowth.work import Seed
 
 Weights = LengthWeight | tuple[float, float] | None
 Conversion = Callable[[Array], Array]
@@ -186,6 +186,6 @@ def _conversions(curve: Weights, kind: Scenario) -> tuple[Conversion, Conversion
         return partial(curve.weight, group=group), partial(curve.size, group=group)
     if not isinstance(curve, tuple | list) or len(curve) != 2:
         raise DataError("length_weight must be the result of `length_weight`, or (a, b).")
-    a = settings.number("a, in length_weight,", curve[0], above=0)
-    b = settings.number("b, in length_weight,", curve[1], 0.1, 10)
+    a = validation.number("a, in length_weight,", curve[0], above=0)
+    b = validation.number("b, in length_weight,", curve[1], 0.1, 10)
     return (lambda size: a * size**b), (lambda weight: (weight / a) ** (1 / b))

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from lobstergrowth import settings
+from lobstergrowth._utils import constants, validation
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array
 
@@ -17,11 +17,11 @@ def checked_edges(edges: Iterable[float]) -> Array:
     if isinstance(edges, str) or not isinstance(edges, Iterable):
         raise DataError(f"edges must be sizes in mm, such as range(46, 142, 5), not {edges!r}.")
     found = np.array(
-        [settings.number("Each edge", x, 0, 1e6) for x in islice(edges, settings.MAX_BINS + 1)]
+        [validation.number("Each edge", x, 0, 1e6) for x in islice(edges, constants.MAX_BINS + 1)]
     )
-    if not 2 <= len(found) <= settings.MAX_BINS or (np.diff(found) <= 0).any():
+    if not 2 <= len(found) <= constants.MAX_BINS or (np.diff(found) <= 0).any():
         raise DataError(
-            f"edges must be from 2 to {settings.MAX_BINS} sizes in rising order, "
+            f"edges must be from 2 to {constants.MAX_BINS} sizes in rising order, "
             "such as range(46, 142, 5)."
         )
     return found

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lobstergrowth._core.simulator import Census
+from lobstergrowth._utils.parallel import run_kernel
 from lobstergrowth.data.seasons import season_span, season_starts
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.projection.bins import bin_widths
 from lobstergrowth.projection.scenarios import Scenario
-from lobstergrowth.work import run_kernel
 
 YEARS = 30
 RECRUITS_PER_DAY = 5

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth import settings
+from lobstergrowth._utils import constants, validation
+from lobstergrowth._utils.parallel import Seed, generator
 from lobstergrowth.errors import FitError, warn
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
@@ -27,7 +28,6 @@ from lobstergrowth.projection.trajectory import (
     given_anchor,
     numbers,
 )
-from lobstergrowth.work import Seed, generator
 
 
 def curve_parameters(
@@ -97,7 +97,7 @@ def growth_at_size(
     [15.8, 0.0]
     """
     draws, sizes = Draws.of(fit, level, simulations, at, rng), numbers("sizes", sizes, 0, 1e6)
-    years = settings.number("years", years, highest=OLDEST, above=0)
+    years = validation.number("years", years, highest=OLDEST, above=0)
 
     def growth(kind: Scenario, values: Array, _: float) -> Array:
         if isinstance(fit.model, Curve):
@@ -127,11 +127,11 @@ def _constants(
 def _simulated_growth(
     draws: Draws, kind: Scenario, values: Array, sizes: Array, years: float
 ) -> Array:
-    settings.within_limit("sizes", len(sizes), settings.MAX_BINS, "Ask for fewer.")
+    validation.within_limit("sizes", len(sizes), constants.MAX_BINS, "Ask for fewer.")
     model, random = draws.fit.model, generator(draws.key)
     assert isinstance(model, MoltModel)
     rows = random.integers(len(kind.animals), size=ANIMALS * len(sizes))
     releases = kind.animals[list(model._covariates())].iloc[rows].reset_index(drop=True)
-    releases = releases.assign(release_size=np.repeat(sizes, ANIMALS), days=years * settings.YEAR)
+    releases = releases.assign(release_size=np.repeat(sizes, ANIMALS), days=years * constants.YEAR)
     increments = draw_growth(model, values, releases, random, 1)["increment"].to_numpy()
     return np.maximum(increments.reshape(len(sizes), ANIMALS).mean(axis=1), 0)

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data.seasons import season_span
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.census import Projection
-from lobstergrowth.settings import YEAR
 
 
 def integrate(

@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth import settings
+from lobstergrowth._utils import constants, validation
+from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import warn
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
@@ -15,7 +16,6 @@ from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.scenarios import Scenario, scenarios
-from lobstergrowth.work import Seed, generator, new_key, progress
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,10 @@ class Draws:
         rng: Seed,
     ) -> Self:
         kinds, random = scenarios(require_fit(fit), at), generator(rng)
-        tail = (1 - settings.checked_level(level)) / 2
+        tail = (1 - validation.checked_level(level)) / 2
         if simulations is None:
             simulations = 1_000 if isinstance(fit.model, Curve) else 100
-        count = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)
+        count = validation.whole("simulations", simulations, 2, constants.MAX_SIMULATIONS)
         thetas, origin = draw_parameters(fit, count, random)
         if not origin.passed and fit.data is not None:
             warn("The fit has no valid covariance, so there are no intervals. Run `bootstrap`.")
@@ -54,7 +54,7 @@ class Draws:
     ) -> pd.DataFrame:
         """`compute(values, error)` at the estimate, with its SD and percentiles over the sets."""
         remedy = "Ask for fewer values or simulations."
-        settings.within_limit("numbers", len(index) * len(self.thetas), 10_000_000, remedy)
+        validation.within_limit("numbers", len(index) * len(self.thetas), 10_000_000, remedy)
         runs = np.full((max(len(self.thetas), 2), len(index)), np.nan)
         label = f"Intervals: {self.fit.model.title}, {kind.name}"
         with np.errstate(all="ignore"), progress(label, len(self.thetas)) as show:

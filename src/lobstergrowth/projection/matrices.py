@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from lobstergrowth import settings
+from lobstergrowth._utils import constants, validation
+from lobstergrowth._utils.display import Checks, warn_failed
+from lobstergrowth._utils.parallel import Seed, chosen_seed, generator, thread_count
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons
-from lobstergrowth.display import Checks, warn_failed
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
@@ -19,7 +20,6 @@ from lobstergrowth.projection.curves import integrate
 from lobstergrowth.projection.matrix_checks import matrix_checks
 from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
 from lobstergrowth.projection.scenarios import scenarios
-from lobstergrowth.work import Seed, chosen_seed, generator, thread_count
 
 
 def transition_matrices(
@@ -69,9 +69,9 @@ def transition_matrices(
     model = require_fit(fit).model
     edges = default_edges(_observed_sizes(fit)) if edges is None else checked_edges(edges)
     seasons = checked_seasons(getattr(model, "seasons", None) if seasons is None else seasons)
-    start = settings.one_of("start", start, ("cohort", "recruits"))
-    simulations = settings.whole("simulations", simulations, 1, settings.MAX_SIMULATIONS)
-    animals = settings.whole("animals", animals, 1, 1_000_000)
+    start = validation.one_of("start", start, ("cohort", "recruits"))
+    simulations = validation.whole("simulations", simulations, 1, constants.MAX_SIMULATIONS)
+    animals = validation.whole("animals", animals, 1, 1_000_000)
     kinds, threads = scenarios(fit, at), thread_count(threads)
     _limit_work(simulations * len(kinds) * len(seasons) * len(edges), len(edges), animals)
     # Without a seed, make one, so that the result can still say how to repeat it.
@@ -127,9 +127,9 @@ def transition_matrices(
 
 def _limit_work(rows: int, bins: int, animals: int) -> None:
     remedy = "Use fewer simulations, bins, seasons or groups."
-    settings.within_limit("matrix elements", rows * bins, settings.MAX_STORED_NUMBERS, remedy)
-    settings.within_limit(
-        "simulated animals", rows * animals, settings.MAX_SIMULATED_ANIMALS, remedy
+    validation.within_limit("matrix elements", rows * bins, constants.MAX_STORED_NUMBERS, remedy)
+    validation.within_limit(
+        "simulated animals", rows * animals, constants.MAX_SIMULATED_ANIMALS, remedy
     )
 
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.parallel import generator
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import season_span
-from lobstergrowth.display import Check
 from lobstergrowth.errors import FitError
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel, increments
@@ -15,8 +17,6 @@ from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY, draw_recaptures
-from lobstergrowth.settings import YEAR
-from lobstergrowth.work import generator
 
 GROWTH_TOLERANCE = 0.2  # of the mean increment
 SHRINKING_TOLERANCE = 0.1  # of a curve's mean growth, which has no simulation noise to allow for

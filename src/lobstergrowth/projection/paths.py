@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lobstergrowth import settings
 from lobstergrowth._core.histories import molt_histories
-from lobstergrowth.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils import constants, validation
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
@@ -18,8 +20,6 @@ from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import Scenario, scenarios
-from lobstergrowth.settings import YEAR
-from lobstergrowth.work import Seed, generator, new_key, progress
 
 STEPS = 120  # between the ages at which the curve is given
 MAX_ANIMALS = 100_000
@@ -144,10 +144,10 @@ def growth_paths(
         raise FitError(f"{model.title} has no molts, and so no steps. Use `size_at_age`.")
     kinds = scenarios(fit, at)
     size = _start_size(fit, kinds, start_size)
-    years = settings.number("years", years, highest=200, above=0)
-    animals = settings.whole("animals", animals, 1, MAX_ANIMALS)
-    simulations = settings.whole("simulations", simulations, 2, settings.MAX_SIMULATIONS)
-    tail = (1 - settings.checked_level(level)) / 2
+    years = validation.number("years", years, highest=200, above=0)
+    animals = validation.whole("animals", animals, 1, MAX_ANIMALS)
+    simulations = validation.whole("simulations", simulations, 2, constants.MAX_SIMULATIONS)
+    tail = (1 - validation.checked_level(level)) / 2
     random, ages = generator(rng), np.linspace(0, years, STEPS + 1)
     keys = [new_key(random) for _ in kinds]
     thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
@@ -179,7 +179,7 @@ def growth_paths(
 
 def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:
     if size is not None:
-        return settings.number("start_size", size, 0, 1e6)
+        return validation.number("start_size", size, 0, 1e6)
     if fit.data is None:
         raise DataError(f"Give start_size, in mm: the sizes of {fit.source} are not public.")
     return min(float(sizes_in(kind.animals, at_release=True)[0]) for kind in kinds)

@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.display import Block, Checks, Displayed, verdict
+from lobstergrowth._utils.display import Block, Checks, Displayed, verdict
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array
 from lobstergrowth.projection.bins import bin_widths
-from lobstergrowth.settings import one_of
 
 Key = tuple[str, str]  # group and season
 

@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.simulator import Release
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.parallel import Seed, generator, new_key, run_kernel, thread_count
+from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import checked_seasons, release_day, season_span
@@ -16,8 +19,6 @@ from lobstergrowth.models.base import Array, Model, MoltModel, reason_table
 from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import match_groups
-from lobstergrowth.settings import YEAR, number
-from lobstergrowth.work import Seed, generator, new_key, run_kernel, thread_count
 
 LONGEST_AT_LIBERTY = 200 * YEAR
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth import settings
+from lobstergrowth._utils import validation
+from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
@@ -15,7 +16,6 @@ from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.paths import follow
 from lobstergrowth.projection.scenarios import Scenario
-from lobstergrowth.settings import YEAR
 
 T0 = float | Mapping[str, float] | None
 Known = tuple[ArrayLike, ArrayLike] | Mapping[str, tuple[ArrayLike, ArrayLike]] | None
@@ -138,7 +138,7 @@ def given_anchor(fit: Fit, kind: Scenario, t0: T0, known: Known) -> Anchor | Non
     if own is not None and (t0 is not None or known is not None):
         raise DataError(f"{fit.model.title} estimates ages itself, so leave out t0 and known.")
     if t0 is not None:
-        pair = settings.number("t0", _of_group("t0", t0, kind), -OLDEST, OLDEST), 0
+        pair = validation.number("t0", _of_group("t0", t0, kind), -OLDEST, OLDEST), 0
     elif known is not None:
         pair = _of_group("known", known, kind)  # type: ignore[assignment]
     elif "origin" in fit.tables:
@@ -171,11 +171,11 @@ def assumed_anchor(fit: Fit, kind: Scenario) -> Anchor:
 def numbers(name: str, values: object, lowest: float, highest: float) -> Array:
     """One number or several, as an array."""
     if isinstance(values, range):
-        settings.within_limit(name, len(values), MOST_VALUES, "Ask for fewer.")
+        validation.within_limit(name, len(values), MOST_VALUES, "Ask for fewer.")
     found = np.atleast_1d(np.asarray(values, dtype=object))
     if found.ndim != 1 or not 1 <= len(found) <= MOST_VALUES:
         raise DataError(f"{name} must be a number, or a list of up to {MOST_VALUES:,} numbers.")
-    return np.array([settings.number(f"Each of {name}", x, lowest, highest) for x in found])
+    return np.array([validation.number(f"Each of {name}", x, lowest, highest) for x in found])
 
 
 def _of_group(name: str, value: object, kind: Scenario) -> object:

@@ -2,12 +2,13 @@
 
 import math
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.random_coefficients import RandomCoefficients
+from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
 from lobstergrowth.published.mean_curves import mean_curves
 from lobstergrowth.published.printed import printed_fit
-from lobstergrowth.settings import YEAR, one_of
 
 SOURCE = "Lozano-Alvarez et al. (1991)"
 

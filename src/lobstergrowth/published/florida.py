@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.double import DoubleRegression
-from lobstergrowth.models.generalized import GeneralizedRegression
-from lobstergrowth.models.likelihood import MoltLikelihood
+from lobstergrowth.models.florida.double import DoubleRegression
+from lobstergrowth.models.florida.generalized import GeneralizedRegression
+from lobstergrowth.models.florida.likelihood import MoltLikelihood
 from lobstergrowth.published.printed import printed_fit
-from lobstergrowth.settings import one_of
 
 SOURCE = "Zhang and Yao (2018)"
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.francis import Francis
-from lobstergrowth.models.schnute import Schnute
+from lobstergrowth.models.curves.francis import Francis
+from lobstergrowth.models.curves.schnute import Schnute
 from lobstergrowth.published.printed import printed_fit
-from lobstergrowth.settings import one_of
 
 BANKS = {"NI": "Necker Island", "GP": "Gardner Pinnacles", "MR": "Maro Reef"}
 REFERENCE_SIZES = {"male": (75, 110), "female": (70, 100)}

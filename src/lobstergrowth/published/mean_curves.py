@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.display import Check
+from lobstergrowth._utils.display import Check
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.fabens import Fabens
+from lobstergrowth.models.curves.fabens import Fabens
 from lobstergrowth.published.printed import printed_fit
 
 

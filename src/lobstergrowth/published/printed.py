@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.display import Check, Checks
+from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth.inference.result import Fit, parameter_index
 from lobstergrowth.models.base import Array, Model
 

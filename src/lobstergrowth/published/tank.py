@@ -1,9 +1,9 @@
 """Foo and Wang, Tables 1 to 3: ornate rock lobster reared in tanks."""
 
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.tank import GammaProcess, InverseGaussianProcess
+from lobstergrowth.models.tank.model import GammaProcess, InverseGaussianProcess
 from lobstergrowth.published.printed import printed_fit
-from lobstergrowth.settings import one_of
 
 INTERMOLT = {"female": (37.18, 0.0150, 0.6367), "male": (39.30, 0.0139, 0.5829)}
 # l_inf, k per day, and then lambda or a.

@@ -1,1 +1,1 @@
-"""Plots, the HTML report, exports, and saved results."""
+"""The HTML report."""

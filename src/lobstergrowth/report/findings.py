@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth.data.records import Records
-from lobstergrowth.display import Check, Checks
 from lobstergrowth.evaluation.comparison import Comparison
 from lobstergrowth.evaluation.residuals import Residuals
+from lobstergrowth.export.tables import matrix_table
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.plot.replicates import running_table
 from lobstergrowth.projection.result import Matrices
-from lobstergrowth.report.plot.replicates import running_table
-from lobstergrowth.report.tables import matrix_table
 
 DATA = "data"  # in place of a model's name, for what concerns the records themselves
 

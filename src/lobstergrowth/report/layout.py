@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.report.plot.style import offscreen
+from lobstergrowth.plot.style import offscreen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,13 +14,13 @@ from lobstergrowth.data.records import Tags, describe_rows
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import MoltModel
+from lobstergrowth.plot import diagnostics, replicates, transitions
+from lobstergrowth.plot.chart import SHADES, Chart
+from lobstergrowth.plot.fitted import fitted_chart
+from lobstergrowth.plot.growth import growth_chart
 from lobstergrowth.report import layout, summary, svg
 from lobstergrowth.report.findings import DATA, Findings
 from lobstergrowth.report.layout import Table
-from lobstergrowth.report.plot import diagnostics, replicates, transitions
-from lobstergrowth.report.plot.chart import SHADES, Chart
-from lobstergrowth.report.plot.fitted import fitted_chart
-from lobstergrowth.report.plot.growth import growth_chart
 
 MOST_PANELS = 60  # in one figure
 MOST_CORRELATED = 20  # parameters in a table of correlations

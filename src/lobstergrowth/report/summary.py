@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.cells import counted
+from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Tags
+from lobstergrowth.plot.chart import Chart, Panel
+from lobstergrowth.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
 from lobstergrowth.projection.census import bin_widths
 from lobstergrowth.report.findings import Findings
-from lobstergrowth.report.plot.chart import Chart, Panel
-from lobstergrowth.report.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
 
 RESPONSES = {
     "molted": "the share that molted",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lobstergrowth.models.base import Array
-from lobstergrowth.report.plot.chart import SHADES, HeatMap, Mark, Panel
+from lobstergrowth.plot.chart import SHADES, HeatMap, Mark, Panel
 
 # A circle, a square, a triangle and a diamond, each drawn from its centre.
 MARKERS = (

@@ -1,0 +1,1 @@
+"""Validation, parallel work, display and constants."""

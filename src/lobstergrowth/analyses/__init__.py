@@ -1,0 +1,1 @@
+"""Tests on raw growth, which need no growth model."""

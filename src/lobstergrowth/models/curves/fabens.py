@@ -1,0 +1,129 @@
+"""The von Bertalanffy curve by least squares on increments (Fabens 1965)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth._core.curves import FabensGrowth, Variability
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit
+from lobstergrowth.models.curves.normal_curve import NormalCurve, rough_curve
+
+SLOWEST, FASTEST = 1e-4, 1e3  # the bounds of k
+SLOTS = (0, 1, -1, -1, -1, 2, -1, -1, -1, -1)  # sigma takes the place of s
+
+
+@dataclass(frozen=True, repr=False)
+class Fabens(NormalCurve):
+    """Least squares on increment = (l_inf - release size) (1 - exp(-k years)).
+
+    The parameters are `l_inf`, `k` (per year) and the residual SD `sigma`. As in any nonlinear
+    regression, `sigma` divides by n - 2 and standard errors come from the Jacobian.
+
+    Parameters
+    ----------
+    fixed : dict, optional
+        Known values, such as ``{"l_inf": 190}``, or a value for each group.
+    shared : list of str, optional
+        Parameters with one value for all groups.
+
+    Examples
+    --------
+    >>> import lobstergrowth as lg, pandas as pd
+    >>> table = {"release_size": [50, 60, 70, 80, 90], "recapture_size": [71, 76.5, 86, 92.5, 101]}
+    >>> fit = lg.fit(lg.Fabens(), lg.read_tags(pd.DataFrame(table).assign(days=365.25)))
+    >>> print(fit.params["all"].round(2).to_dict())
+    {'l_inf': 134.17, 'k': 0.27, 'sigma': 1.02}
+    """
+
+    name: ClassVar[str] = "fabens"
+    title: ClassVar[str] = "Fabens curve"
+    citation: ClassVar[str] = "Fabens (1965)"
+    _error: ClassVar[str] = "sigma"
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        return (
+            Parameter("l_inf", "L_inf", "mm", 0, positive=True),
+            Parameter("k", "K", "per year", SLOWEST, FASTEST, positive=True),
+            Parameter("sigma", "sigma", "mm", self._least_sd, positive=True),
+        )
+
+    def _kernel(self, size: Array, years: Array, start: Array, increment: Array) -> FabensGrowth:
+        return FabensGrowth(size, years, start, increment, SLOTS, Variability.NONE, self._range)
+
+    def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
+        l_inf, k, sd = rough_curve(frame)
+        yield max(l_inf, frame["release_size"].min() / 10), k, sd
+
+    def _asymptote(self, values: Array) -> tuple[float, float]:
+        l_inf, k, _ = values
+        return (np.inf if np.isclose(k, SLOWEST) and "k" not in self.fixed else l_inf), k
+
+    def _bent(self, values: Array, draws: Array) -> Array:
+        """l_inf and k lie along a curved ridge, off which normal draws would stray. So the growth
+        of the average record takes the error that each draw implies, and l_inf follows from it."""
+        if "l_inf" in (*self.fixed, *self.shared):
+            return draws
+        (l_inf, k, _), size, years = values.T, self._mean_release, self._mean_years
+        by_l_inf, by_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
+        growth = (l_inf - size + l_inf * by_l_inf) * -np.expm1(-k * years)
+        growth += (l_inf - size) * k * years * np.exp(-k * years) * by_k
+        return np.dstack([size + growth / -np.expm1(-draws[..., 1] * years), draws[..., 1:]])
+
+    def _bound_advice(self, name: str, value: float) -> str:
+        if name == "sigma":
+            return "The curve fits more closely than the sizes were recorded. Are they measured?"
+        if name == "k" and value < 1:
+            return "So l_inf and k mean nothing apart. Use Francis, which needs no asymptote."
+        return "The increments do not depend on the time at liberty. Check the sizes and times."
+
+    def _estimate(self, groups: Groups) -> Estimate:
+        estimate = super()._estimate(groups)
+        values = estimate.values * self._unbiasing(groups, estimate.values)
+        if np.isnan(estimate.covariance).any():
+            return replace(estimate, values=values)
+        free = np.array(estimate.notes).reshape(values.shape) == ""
+        return replace(
+            estimate, values=values, covariance=self._regression(groups, values, free)[0]
+        )
+
+    def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
+        factors = self._unbiasing(groups, values).ravel()
+        refit = super()._refit(groups, values, parametric)
+        return replace(refit, convert=lambda replicates: replicates * factors)
+
+    def _unbiasing(self, groups: Groups, values: Array) -> Array:
+        """The factors that turn each maximum-likelihood sigma into a regression's."""
+        factors = np.ones(values.shape)
+        if "sigma" not in self.fixed:
+            records = np.array([len(frame) for frame in groups.values()])
+            records = records.sum() if "sigma" in self.shared else records
+            left = self._regression(groups, values, np.ones(values.shape, bool))[1]
+            factors[:, 2] = np.where(values[:, 2] > self._least_sd * 1.000001, records / left, 1)
+        return np.sqrt(factors)
+
+    def _regression(self, groups: Groups, values: Array, free: np.ndarray) -> tuple[Array, Array]:
+        """The covariance from the Jacobian, and the degrees of freedom of each group's sigma."""
+        places = np.where(free, self._search(groups).places, -1)
+        # [group, parameter, free parameter], on the log scale so that units do not matter
+        ties = (places[..., None] == np.arange(places.max() + 1)).astype(float)
+        parts = np.zeros((len(groups), 3, 3))
+        for part, frame, (l_inf, k, sigma) in zip(parts, groups.values(), values, strict=True):
+            size, years = frame["release_size"].to_numpy(), frame["days"].to_numpy() / YEAR
+            by_k = k * (l_inf - size) * years * np.exp(-k * years)
+            jacobian = np.array([-l_inf * np.expm1(-k * years), by_k]) / sigma
+            part[:2, :2] = jacobian @ jacobian.T
+
+        def inverse() -> Array:
+            information = (ties.transpose(0, 2, 1) @ parts @ ties).sum(axis=0)
+            return np.linalg.pinv(information, 1e-14, hermitian=True)
+
+        # A group's leverage is its share of the parameters of the mean: 2, unless some are shared.
+        leverage = np.einsum("gij,gji->g", ties @ inverse() @ ties.transpose(0, 2, 1), parts)
+        left = np.maximum([len(frame) for frame in groups.values()] - leverage, 1e-3)
+        parts[:, 2, 2] = 2 * left
+        stretch = (ties * values[..., None]).reshape(values.size, ties.shape[2])
+        return stretch @ inverse() @ stretch.T, left.sum() if "sigma" in self.shared else left

@@ -1,0 +1,129 @@
+"""What the random-coefficients model predicts for an animal of which one size is known."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from lobstergrowth._core.random_coefficients import Releases
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.models.base import Array
+from lobstergrowth.models.curve import Curve
+from lobstergrowth.models.curves.chains import chain
+
+AT_ONCE = 100  # releases, to bound the memory and hear Ctrl-C
+SLICES = 64  # over all bins: within each, every size is taken to grow alike
+FAR = 1e6  # mm, which stands for infinity
+# Nodes along and across the ridge. Moments need few; a distribution made of the nodes needs more.
+FOR_MOMENTS, FOR_DISTRIBUTIONS = 32, 48
+
+
+@dataclass(frozen=True, repr=False)
+class OwnCurves(Curve):
+    """Each prediction averages over the curves and ages that could have led to that size."""
+
+    initial_size: float = field(default=0.0, kw_only=True)
+    _largest: float = field(default=1e3, kw_only=True)  # size in the data, which sets the scale
+
+    def _mixtures(
+        self, values: Array, size: ArrayLike, since: ArrayLike, years: ArrayLike, nodes: int
+    ) -> Iterator[Array]:
+        """For each release, the weights, means and SDs of normals that add up to its increment."""
+        releases = Releases(values, self.initial_size)
+        columns = np.array(np.broadcast_arrays(size, since, years), float)
+        for at in range(0, columns.shape[1], AT_ONCE):
+            size, since, years = columns[:, at : at + AT_ONCE]
+            yield from releases.mixtures(size, since, years, nodes)
+
+    def _without_error(self, values: Array) -> Array:
+        return np.append(values[:-1], 1e-6 * self._largest)
+
+    def _increment_probability(
+        self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
+    ) -> Array:
+        chance = Releases(values, self.initial_size).chance
+        records = zip(*_releases(frame), *np.clip([lower, upper], -FAR, FAR), strict=True)
+        return np.minimum([chance(*x) if x[-2] < x[-1] else 0.0 for x in records], 1)
+
+    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array:
+        moments = []
+        for weights, means, sds in self._mixtures(values, *_releases(frame), FOR_MOMENTS):
+            mean = weights @ means
+            moments.append((mean, np.sqrt(weights @ ((means - mean) ** 2 + sds**2))))
+        return np.array(moments).T
+
+    def _draw_increments(
+        self, values: Array, frame: pd.DataFrame, rng: np.random.Generator
+    ) -> Array:
+        drawn = []
+        for weights, means, sds in self._mixtures(values, *_releases(frame), FOR_DISTRIBUTIONS):
+            node = np.searchsorted(weights.cumsum()[:-1], rng.random())
+            drawn.append(means[node] + sds[node] * rng.standard_normal())
+        return np.array(drawn)
+
+    def _mean_growth(
+        self, values: Array, size: ArrayLike, years: ArrayLike, start: ArrayLike = np.nan
+    ) -> Array:
+        size, years, _ = np.broadcast_arrays(size, years, start)
+        found = self._mixtures(
+            self._without_error(values), size.ravel(), 0, years.ravel(), FOR_MOMENTS
+        )
+        return np.reshape([weights @ growth for weights, growth, _ in found], size.shape)
+
+    def _growth_above(
+        self, values: Array, size: Array, growth: Array, years: float, start: float
+    ) -> Array:
+        chance = Releases(self._without_error(values), self.initial_size).chance
+        pairs = np.broadcast(size, growth)
+        return np.reshape([chance(at, 0, years, least, FAR) for at, least in pairs], pairs.shape)
+
+    def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
+        # `_growth_above` would take a second a matrix. Here each node moves a whole slice of a bin.
+        bins = len(edges) - 1
+        slices = max(2, SLICES // bins)
+        widths = np.repeat(np.diff(edges) / slices, slices)
+        tops = edges[0] + widths.cumsum()
+        mixtures = self._mixtures(
+            self._without_error(values),
+            tops - widths / 2,
+            0,
+            years,
+            FOR_DISTRIBUTIONS,
+        )
+        passing = np.zeros((len(tops), bins))
+        for row, (weights, growth, _) in enumerate(mixtures):
+            kept, first = ~(weights < 1e-9), row // slices
+            beyond = tops[row] + growth[kept] - edges[first + 1 :, None]
+            passing[row, first:] = beyond.clip(0, widths[row]) @ weights[kept] / widths[row]
+        return passing.reshape(bins, slices, bins).mean(axis=1)
+
+    def _spread_note(self) -> str:
+        return (
+            "The matrices hold the true growth of animals with the ages of those first captured, "
+            "among whom the largest are the fastest growers."
+        )
+
+    def _asymptote(self, values: Array) -> tuple[float, float]:
+        return values[0], values[1]
+
+    def _origin(self) -> tuple[float, float]:
+        return 0.0, self.initial_size
+
+    def _mean_size(self, values: Array, size: float, years: Array) -> Array:
+        if size != self.initial_size:
+            return super()._mean_size(values, size, years)
+        l_inf, k, l_inf_sd, log_k_sd, correlation = values[:5]
+        z = np.linspace(-8, 8, 129)
+        weights = np.exp(-z * z / 2)
+        shares = -np.expm1(-np.multiply.outer(np.maximum(years, 0), k * np.exp(log_k_sd * z)))
+        gaps = l_inf - size + correlation * l_inf_sd * z
+        return size + shares @ (weights * gaps) / weights.sum()
+
+
+def _releases(frame: pd.DataFrame) -> tuple[Array, Array, Array]:
+    """Each one's size, years since first capture, and years at liberty. An animal released for a
+    second time is older than one of its size that is newly tagged, and so a slower grower."""
+    since = chain(frame).since if "recapture_size" in frame else np.zeros(len(frame))
+    return frame["release_size"].to_numpy(float), since, frame["days"].to_numpy(float) / YEAR

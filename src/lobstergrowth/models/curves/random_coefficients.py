@@ -1,0 +1,249 @@
+"""A von Bertalanffy curve for each animal, with its age unknown (Palmer, Phillips and Smith)."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth._core.random_coefficients import BothSides, Captures
+from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import number
+from lobstergrowth.data.factors import split
+from lobstergrowth.errors import DataError
+from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit, increments
+from lobstergrowth.models.curves.chains import Chains, chain
+from lobstergrowth.models.curves.normal_curve import rough_curve
+from lobstergrowth.models.curves.own_curves import OwnCurves
+from lobstergrowth.models.optimise import Optimum, Search
+from lobstergrowth.models.rounding import recording_step
+from lobstergrowth.models.smooth import SmoothModel
+
+VARIANCES = ("l_inf_sd", "log_k_sd", "sigma")
+SPREADS = slice(2, 5)  # among the parameters: l_inf_sd, log_k_sd and their correlation
+FEW_REPEATS = 0.1  # the share of animals with a third capture, below which VARIANCES blur
+FARTHEST_ASYMPTOTE, CREDIBLE_ASYMPTOTE = 30, 3  # as multiples of the largest size
+COARSE = 0.01  # an error from half of the quadrature's nodes that casts doubt on all of them
+
+NO_SPREAD = "The data show no such variation, once the other sources are allowed for."
+BOUND_ADVICE = {
+    "l_inf": "Growth does not slow with size, so there is no asymptote. Fix l_inf, or use Francis.",
+    "l_inf_sd": NO_SPREAD + " Fix it and the correlation at 0.",
+    "log_k_sd": NO_SPREAD + " Fix it there, and the correlation at 0.",
+    "correlation": "The data support only one direction of variation among the curves. Fix the "
+    "correlation, for example at 0, and see whether your conclusions change.",
+    "sigma": "The curves leave no error beyond the rounding of the sizes. Fix sigma at the known "
+    "error of one measurement.",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class RandomCoefficients(SmoothModel, OwnCurves):
+    """Each animal follows its own von Bertalanffy curve, from an unknown age at first capture.
+
+    Size is ``initial_size + (a - initial_size) * (1 - exp(-k * age))``, plus normal error of SD
+    `sigma` at each capture. Among animals, a and log k are bivariate normal: a has mean `l_inf`
+    and SD `l_inf_sd`; k has median `k` per year and a log with SD `log_k_sd`. The age at first
+    capture is lognormal, with median `first_age` years and a log with SD `log_age_sd`.
+
+    Records that share an `id` are joined, so read them with ``read_captures(...,
+    pairs="consecutive")``. The fit's ``tables["ages"]`` has each animal's predicted age and curve.
+
+    Parameters
+    ----------
+    initial_size : float
+        The size in mm at age 0, such as that at settlement.
+    fixed : dict, optional
+        Known values, such as ``{"sigma": 0.5}``, or a value for each group.
+    shared : list of str, optional
+        Parameters with one value for all groups.
+    """
+
+    _least_sd: float = field(default=0.0, kw_only=True)  # the rounding error of a size
+
+    name: ClassVar[str] = "random-coefficients"
+    title: ClassVar[str] = "Random coefficients"
+    citation: ClassVar[str] = "Palmer, Phillips and Smith, as used by Lozano-Alvarez et al. (1991)"
+    _response: ClassVar[str | None] = "size at every capture"
+    _costly: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(initial_size=number("initial_size", self.initial_size, 0, 1e6))
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        # The spreads are not logged, because the data often put one of them at zero.
+        farthest = FARTHEST_ASYMPTOTE * self._largest
+        return (
+            Parameter("l_inf", "a", "mm", self.initial_size, farthest, positive=True),
+            Parameter("k", "K", "per year", 1e-4, 1e3, positive=True),
+            Parameter("l_inf_sd", "", "mm", 0, farthest),
+            Parameter("log_k_sd", "", "", 1e-3, 2),
+            Parameter("correlation", "", "", -0.99, 0.99),
+            Parameter("first_age", "t1", "years", 1e-4, 1e4, positive=True),
+            Parameter("log_age_sd", "", "", 1e-3, 2),
+            Parameter("sigma", "sigma", "mm", self._least_sd, self._largest),
+        )
+
+    def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
+        if frame.empty:
+            return self
+        if by:
+            _refuse_divided_animals(frame, by)
+        sizes = frame[["release_size", "recapture_size"]].to_numpy(float)
+        least_sd = max(recording_step(frame) / 12**0.5, 1e-4 * sizes.max())
+        return replace(self, _largest=float(sizes.max()), _least_sd=float(least_sd))
+
+    def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        return {"released at or below initial_size": frame["release_size"] <= self.initial_size}
+
+    def _likelihood(self, frame: pd.DataFrame, truth: Array | None = None) -> Captures:
+        chains = chain(frame)
+        return Captures(chains.counts, chains.years, chains.sizes, self.initial_size, truth)
+
+    def _rows(self, frame: pd.DataFrame) -> pd.Index:
+        return chain(frame).rows
+
+    def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
+        """From the Fabens curve, kept above the sizes so that each of them has an age."""
+        l_inf, _, sd = rough_curve(frame)
+        largest = frame[["release_size", "recapture_size"]].to_numpy(float).max()
+        l_inf = np.clip(l_inf, 1.05 * largest, 2 * largest)
+        room = (l_inf - frame["release_size"]) @ frame["days"] / YEAR
+        k = max(increments(frame).sum(), 1e-3 * room) / room
+        grown = (chain(frame).first_sizes - self.initial_size) / (l_inf - self.initial_size)
+        logs = np.log(-np.log1p(-grown) / k)
+        yield l_inf, k, 0.1 * l_inf, 0.2, 0, np.exp(logs.mean()), max(logs.std(), 0.1), sd / 2
+
+    def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        """A search that ends on a bound of the curves' spread may have taken the correlation the
+        wrong way: with an SD at zero it cannot turn back. So search the other side too."""
+        first = super()._maximise(search, groups)
+        stuck = first.on_bound[:, SPREADS].any(axis=1, keepdims=True)
+        if "correlation" in self.fixed or not stuck.any():
+            return first
+        turned = _spread_out(first.values, -first.values[:, 4])
+        second = search.maximise([np.where(stuck, turned, first.values)])
+        return max(first, second, key=lambda optimum: optimum.loglik.sum())
+
+    def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
+        first, *others = map(self._rows, groups.values())
+        search, rows = self._search(groups), first.append(others)
+        simulating = list(map(self._likelihood, groups.values(), values))
+        near = search.objective(values, parametric, simulating)
+        if "correlation" in self.fixed:
+            return Refit(near, rows)
+        starts = (_spread_out(values, side) for side in (-1, 1))
+        sides = (search.objective(start, parametric, simulating) for start in starts)
+        return Refit(BothSides(near, *sides), rows)
+
+    def _estimate(self, groups: Groups) -> Estimate:
+        estimate = super()._estimate(groups)
+        sds = np.sqrt(np.diag(estimate.covariance)).reshape(estimate.values.shape)
+        checks, tables = list(estimate.checks), []
+        for (group, frame), values, sd in zip(groups.items(), estimate.values, sds, strict=True):
+            chains = chain(frame)
+            age, square, l_inf, k, error = self._likelihood(frame).posterior(values)
+            checks += [
+                self._identified(group, chains, values, sd),
+                _linked(group, chains),
+                _integrated(group, chains, error),
+            ]
+            columns = {
+                "group": group,
+                "row": chains.rows,
+                **({"id": frame["id"].loc[chains.rows].to_numpy()} if "id" in frame else {}),
+                "captures": chains.counts,
+                "first_size": chains.first_sizes,
+                "age": age,
+                "age_sd": np.sqrt(np.maximum(square - age**2, 0)),
+                "l_inf": l_inf,
+                "k": k,
+            }
+            tables.append(pd.DataFrame(columns))
+        ages = pd.concat(tables, ignore_index=True)
+        return replace(estimate, checks=tuple(checks), tables={"ages": ages})
+
+    def _identified(self, group: str, chains: Chains, values: Array, sds: Array) -> Check:
+        free = {
+            parameter.name: 0 < sd < value / 2
+            for parameter, value, sd in zip(self._parameters(), values, sds, strict=True)
+            if parameter.name in VARIANCES and parameter.name not in self.fixed
+        }
+        repeats, animals = int((chains.counts > 2).sum()), len(chains.counts)
+        causes = []
+        if len(free) > 1 and repeats < FEW_REPEATS * animals:
+            causes.append(
+                f"{repeats:,} of {animals:,} animals have a third capture, so only the assumed "
+                f"distributions separate {', '.join(free)}"
+            )
+        if vague := [name for name, clear in free.items() if not clear]:
+            causes.append(f"the data cannot tell {' or '.join(vague)} from zero")
+        message = "Each variance is clearly estimated."
+        if causes:
+            message = (
+                f"The variances are weakly identified: {'; and '.join(causes)}. Fix what you know, "
+                "such as sigma, and use every capture, with read_captures(pairs='consecutive')."
+            )
+        return Check("variances", not causes, message, group)
+
+    def _own_checks(self, group: str, frame: pd.DataFrame, values: Array) -> Iterable[Check]:
+        ratio = values[0] / frame["recapture_size"].max()
+        if "l_inf" not in self.fixed:
+            message = f"l_inf is {ratio:.3g} times the largest animal."
+            if ratio > CREDIBLE_ASYMPTOTE:
+                message += " Growth barely slows with size, so do not rely on l_inf or k alone."
+            yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
+
+    def _bound_advice(self, name: str, value: float) -> str:
+        known = {  # whether it is the bound that the advice is about
+            "l_inf": value > self._largest,
+            "l_inf_sd": value == 0,
+            "log_k_sd": value < 1,
+            "correlation": True,
+            "sigma": value < self._largest,
+        }.get(name)
+        return BOUND_ADVICE[name] if known else super()._bound_advice(name, value)
+
+
+def _spread_out(values: Array, side: Array | float) -> Array:
+    """A start with room for the curves to vary, and a correlation of the sign of `side`."""
+    start = values.copy()
+    start[:, 2], start[:, 3], start[:, 4] = 0.1 * values[:, 0], 0.2, np.copysign(0.7, side)
+    return start
+
+
+def _refuse_divided_animals(frame: pd.DataFrame, by: tuple[str, ...]) -> None:
+    """A series cut in two would count a size twice, and spoil any test of pooling the groups."""
+    whole = chain(frame).rows
+    for part in split(frame, by).values():
+        if len(cut := chain(part).rows.difference(whole)):
+            raise DataError(
+                f"Row {cut[0]} is in another group than the same animal's earlier captures, and "
+                f"this model takes each animal whole. Give an animal one {' and '.join(by)}, such "
+                "as that of its first capture."
+            )
+
+
+def _linked(group: str, chains: Chains) -> Check:
+    message = f"The records form {len(chains.counts):,} series of captures."
+    if len(chains.broken):
+        message = (
+            f"{len(chains.broken):,} records (first, row {chains.broken[0]}) repeat an id but do "
+            "not start from one of its earlier captures, so they count as other animals. Check "
+            "their ids, sizes and order."
+        )
+    return Check("series", chains.broken.empty, message, group)
+
+
+def _integrated(group: str, chains: Chains, error: Array) -> Check:
+    coarse = chains.rows[~(error < COARSE)]
+    message = "The likelihood of every animal was integrated accurately."
+    if len(coarse):
+        message = (
+            f"The likelihood of {len(coarse):,} animals (first, row {coarse[0]}) could not be "
+            "integrated accurately. Look for errors in their sizes, or fix sigma higher."
+        )
+    return Check("quadrature", coarse.empty, message, group)

@@ -1,0 +1,1 @@
+"""The three models of Zhang and Yao (2018)."""

@@ -1,0 +1,91 @@
+"""What the three models of the Florida study share: a threshold that decides who molted."""
+
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.validation import number
+from lobstergrowth.errors import FitError
+from lobstergrowth.models.base import Array, MoltModel, increments
+
+# Databases export 65.2 - 63.2 in single precision, as 1.999996.
+ROUNDING = 5e-5
+ENOUGH_MOLTS = 30
+
+
+def has_molted(frame: pd.DataFrame, threshold: float) -> NDArray[np.bool_]:
+    return increments(frame) >= threshold - min(ROUNDING, threshold / 100)
+
+
+def uncentred(coefficients: Array, centres: Array, scales: Array | float = 1.0) -> Array:
+    """An intercept and slopes on (x - centres) / scales, one set a row, as those on x itself."""
+    slopes = coefficients[..., 1:] / scales
+    intercept = coefficients[..., :1] - (slopes * centres).sum(axis=-1, keepdims=True)
+    return np.concatenate([intercept, slopes], axis=-1)
+
+
+@dataclass(frozen=True, repr=False)
+class ThresholdModel(MoltModel):
+    """An animal counts as having molted if it grew by `threshold` mm or more."""
+
+    threshold: float = field(default=2.0, kw_only=True)
+
+    citation: ClassVar[str] = "Zhang and Yao (2018)"
+
+    def __post_init__(self) -> None:
+        self._set(threshold=number("threshold", self.threshold, above=0))
+
+    def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
+        return {"no time at liberty": frame["days"] <= 0}
+
+    def _outcomes(self, frame: pd.DataFrame) -> NDArray[np.bool_]:
+        """Who molted, given that some did and some did not."""
+        molted = has_molted(frame, self.threshold)
+        if molted.all() or not molted.any():
+            raise FitError(
+                f"one outcome only: {'all' if molted.any() else 'none'} of the {len(frame):,} "
+                f"usable records grew by the threshold of {self.threshold:g} mm. Check the "
+                "threshold and the unit of length, or use a model that needs no threshold."
+            )
+        return molted
+
+
+def enough_molts(count: int, group: str) -> Check:
+    message = f"The increments rest on {count:,} molts."
+    if count < ENOUGH_MOLTS:
+        message = f"The increments rest on only {count} molts. Pool groups if you can."
+    return Check("molts", count >= ENOUGH_MOLTS, message, group)
+
+
+def rising_intermolt(rate: float, group: str) -> Check:
+    message = "The intermolt period lengthens with size."
+    if rate < 0:
+        message = (
+            "The intermolt period shortens with size, which is unusual in crustaceans. "
+            "Do not trust growth beyond the sizes studied."
+        )
+    return Check("intermolt", bool(rate >= 0), message, group)
+
+
+def steps_table(loglik: dict[str, float], records: list[int]) -> pd.DataFrame:
+    """Each step of a model, with its number of records and its log-likelihood."""
+    return pd.DataFrame({"step": list(loglik), "records": records, "loglik": list(loglik.values())})
+
+
+def normal_loglik(residual_sd: float, records: int, terms: int) -> float:
+    """Of a regression whose residual SD was computed on n - terms degrees of freedom."""
+    variance = max(residual_sd**2 * (records - terms) / records, 1e-300)
+    return -records / 2 * (float(np.log(2 * np.pi * variance)) + 1)
+
+
+def regression_covariance(columns: Array, residual_sd: float) -> Array:
+    """Of the coefficients on `columns` (one row a term), and then of the residual SD."""
+    terms, records = columns.shape
+    covariance = np.zeros((terms + 1, terms + 1))
+    covariance[:-1, :-1] = np.linalg.inv(columns @ columns.T)
+    covariance[-1, -1] = 1 / (2 * (records - terms))
+    return residual_sd**2 * covariance

@@ -1,0 +1,1 @@
+"""Foo and Wang's models of molts seen in tanks."""

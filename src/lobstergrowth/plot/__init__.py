@@ -1,0 +1,48 @@
+"""Plots. Each takes a result and returns a matplotlib Figure."""
+
+from lobstergrowth.plot.ages import first_ages
+from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
+from lobstergrowth.plot.fitted import fitted
+from lobstergrowth.plot.growth import growth
+from lobstergrowth.plot.paths import growth_paths, mean_curve
+from lobstergrowth.plot.population import (
+    length_weight,
+    leslie,
+    mortality,
+    probit,
+    size_classes,
+    size_composition,
+)
+from lobstergrowth.plot.rankings import comparison
+from lobstergrowth.plot.rates import weekly_growth
+from lobstergrowth.plot.replicates import bootstrap, penalty_sweep, running
+from lobstergrowth.plot.tracks import displacements, rose, zones
+from lobstergrowth.plot.transitions import matrices, net_growth, norms
+
+__all__ = [
+    "bootstrap",
+    "comparison",
+    "displacements",
+    "first_ages",
+    "fitted",
+    "growth",
+    "growth_paths",
+    "length_weight",
+    "leslie",
+    "matrices",
+    "mean_curve",
+    "mortality",
+    "net_growth",
+    "normal_quantiles",
+    "norms",
+    "observed_transitions",
+    "penalty_sweep",
+    "probit",
+    "residuals",
+    "rose",
+    "running",
+    "size_classes",
+    "size_composition",
+    "weekly_growth",
+    "zones",
+]

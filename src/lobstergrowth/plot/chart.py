@@ -1,0 +1,170 @@
+"""Charts as plain descriptions, which matplotlib draws for `plot` and svg.py for the report.
+
+The report does without matplotlib because its panels must rearrange themselves to fit a phone or a
+page, and because drawing some eighty of them would take longer than the analysis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lobstergrowth._utils.validation import within_limit
+from lobstergrowth.models.base import Array
+from lobstergrowth.plot.style import GREY, colour, marker, panels, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_PANELS = 150
+DASHES = ((), (4, 1.5), (1, 1.5), (5, 1.5, 1, 1.5))  # so that lines differ in grey print too
+SHADES = ("#edf3f9", "#d3e3f1", "#aecde6", "#7fb2d8", "#4f94c6", "#2873b2", "#0f5195", "#08306b")
+
+
+@dataclass(frozen=True)
+class Mark:
+    """One series. A band, and the whiskers of dots, run from `lower` to `upper`."""
+
+    kind: Literal["line", "band", "dots", "cloud"]
+    x: ArrayLike
+    y: ArrayLike | None = None
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    series: int | None = 0  # picks the colour, marker and dashes; None is grey
+    label: str = ""
+    outlined: bool = False  # for dots that lie on a cloud of their own colour
+
+    @property
+    def colour(self) -> str:
+        return GREY if self.series is None else colour(self.series)
+
+    @property
+    def dashes(self) -> tuple[float, ...]:
+        return DASHES[(self.series or 0) % len(DASHES)]
+
+    @cached_property
+    def arrays(self) -> Array:
+        """x, y, lower and upper as rows, with NaN for what is absent or infinite."""
+        parts = (np.asarray(a, float) for a in (self.x, self.y, self.lower, self.upper))
+        rows = np.array(np.broadcast_arrays(*parts))
+        return np.where(np.isfinite(rows), rows, np.nan)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Marks on one pair of axes. With `categories`, x counts them from 0."""
+
+    title: str
+    x_label: str
+    y_label: str
+    marks: Sequence[Mark]
+    categories: Sequence[str] = ()
+    log_x: bool = False
+    log_y: bool = False
+    y_range: tuple[float, ...] = ()  # values that the axis must reach, beyond those of the marks
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """A transition matrix, with the sizes at the start running down."""
+
+    title: str
+    bounds: Array  # of the bins, one more than the rows
+    values: Array
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Panels with one legend. In heat maps, each of `breaks` is where a shade starts."""
+
+    panels: Sequence[Panel | HeatMap]
+    columns: int = 2
+    breaks: tuple[float, ...] = ()
+    scale_label: str = ""
+
+    @property
+    def legend(self) -> list[Mark]:
+        marks = [mark for panel in self.panels for mark in getattr(panel, "marks", ())]
+        return list({mark.label: mark for mark in marks if mark.label}.values())
+
+
+def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
+    """The panels, with one vertical range for all that show the same quantity."""
+    ranges: dict[str, tuple[float, ...]] = {}
+    for panel in panels:
+        so_far = [ranges.get(panel.y_label, ()), panel.y_range]
+        values = np.hstack([*so_far, *(mark.arrays[1:].ravel() for mark in panel.marks)])
+        values = values[values > (0 if panel.log_y else -np.inf)]
+        ranges[panel.y_label] = (values.min(), values.max()) if len(values) else ()
+    return [replace(panel, y_range=ranges[panel.y_label]) for panel in panels]
+
+
+def draw(chart: Chart) -> "Figure":
+    within_limit("panels", len(chart.panels), MOST_PANELS, "Plot fewer groups or parameters.")
+    size = (3.0, 2.8) if chart.breaks else (3.9, 3.0) if len(chart.panels) > 1 else (5.5, 4.0)
+    figure, axes = panels(len(chart.panels), columns=chart.columns, size=size)
+    for ax, panel in zip(axes, chart.panels, strict=True):
+        ax.set_title(plain(panel.title), loc="left", fontsize="medium")
+        if isinstance(panel, HeatMap):
+            _draw_heat_map(ax, panel, chart.breaks)
+        else:
+            _draw_panel(ax, panel)
+    if chart.breaks:
+        label, mesh = chart.scale_label, axes[0].collections[0]
+        figure.colorbar(mesh, ax=axes, label=label, format="%g", extend="max", aspect=30)
+    handles: dict[str, object] = {}
+    for ax in axes:
+        handles |= {label: h for h, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if handles:
+        columns = max(1, int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, handles)))))
+        where = "outside upper center"
+        figure.legend(handles.values(), handles, loc=where, ncols=columns, frameon=False)  # type: ignore
+    return figure
+
+
+def _draw_panel(ax: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import LogLocator
+
+    for mark in panel.marks:
+        x, y, lower, upper = mark.arrays
+        ink, label = mark.colour, plain(mark.label)
+        if mark.kind == "line":
+            ax.plot(x, y, ls=(0, mark.dashes) if mark.dashes else "-", color=ink, label=label)
+        elif mark.kind == "band":
+            ax.fill_between(x, lower, upper, color=ink, alpha=0.18, lw=0, label=label)
+        elif mark.kind == "cloud":
+            alpha = 0.3 if len(x) > 300 else 0.6
+            ax.scatter(x, y, s=7, color=ink, alpha=alpha, lw=0, rasterized=True)
+            ax.plot([], [], ".", color=ink, label=label)  # a key that is dark enough to see
+        else:
+            ax.vlines(x, lower, upper, color=ink, lw=1.2)
+            size, edge = (6, "black") if mark.outlined else (4.5, ink)
+            ax.plot(x, y, marker(mark.series or 0), ms=size, color=ink, mec=edge, label=label)
+    ax.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
+    ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    for axis in [ax.xaxis] * panel.log_x + [ax.yaxis] * panel.log_y:
+        low, high = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("{x:g}" if high < 2.5 * low else "")
+    if panel.categories:
+        ax.set_xticks(range(len(panel.categories)), [plain(name) for name in panel.categories])
+        ax.set_xlim(-0.5, len(panel.categories) - 0.5)
+    if panel.y_range:
+        ax.update_datalim([(1, y) for y in panel.y_range], updatex=False)
+        ax.autoscale_view()
+
+
+def _draw_heat_map(ax: "Axes", panel: HeatMap, breaks: tuple[float, ...]) -> None:
+    from matplotlib.colors import BoundaryNorm, ListedColormap
+
+    shades = ListedColormap(SHADES).with_extremes(under="white")
+    norm = BoundaryNorm(breaks, len(SHADES), extend="max")
+    ax.pcolormesh(panel.bounds, panel.bounds, panel.values, cmap=shades, norm=norm)
+    ax.set(xlabel="Size at the end (mm)", ylabel="Size at the start (mm)", aspect="equal")
+    ax.spines[["top", "right"]].set_visible(True)
+    ax.invert_yaxis()

@@ -1,0 +1,1 @@
+"""Many steps as one call."""
