@@ -13,8 +13,10 @@ import click
 
 from lobstergrowth import __version__
 from lobstergrowth.cli.check import check
-from lobstergrowth.cli.commands import export, fit, study
+from lobstergrowth.cli.export import export
+from lobstergrowth.cli.fit import fit
 from lobstergrowth.cli.options import say
+from lobstergrowth.cli.study import study
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 
 INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports those signals

@@ -7,7 +7,8 @@ from typing import Any
 import click
 
 from lobstergrowth.cli import values
-from lobstergrowth.cli.options import READERS, option, read, reader_options, say
+from lobstergrowth.cli.options import option, say
+from lobstergrowth.cli.reading import READERS, read, reader_options
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Records, Tags

@@ -1,0 +1,67 @@
+"""The `study` command."""
+
+from typing import Any
+
+import click
+
+from lobstergrowth.cli import values
+from lobstergrowth.cli.options import (
+    option,
+    run_options,
+)
+from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
+from lobstergrowth.cli.running import announce, finish
+from lobstergrowth.data.records import Tags
+from lobstergrowth.inference.sweep import PENALTIES
+from lobstergrowth.report.summary import sentences
+from lobstergrowth.workflow.analysis import (
+    model_class,
+    study_model,
+)
+from lobstergrowth.workflow.folder import check_out
+from lobstergrowth.workflow.study import MODELS
+from lobstergrowth.workflow.study import study as run_study
+
+
+@click.command()
+@click.argument("file", required=False)
+@option("--models", "A,B,...", "Any tag models.", default=",".join(MODELS))
+@option("--by", "A,B,...", "The groups, or none. By default the sexes, if there are two.")
+@option("--bootstrap", "N", "Replicates for each model.", type=int, default=10_000)
+@option("--slow-bootstrap", "N", "Those for renewal and random-coefficients.", type=int, default=0)
+@option("--shuffles", "N", "For each permutation test.", type=int, default=10_000)
+@option("--factors", "A,B,...", "The columns to test. By default sex, season, zone and the like.")
+@option("--penalties", "A,B,...", "For the sweep.", default=",".join(f"{p:g}" for p in PENALTIES))
+@click.option(
+    "--compare/--no-compare",
+    default=None,
+    help="Rank the models by cross-validation. On unless all are Florida models.",
+)
+@run_options
+@reader_options
+def study(file: str | None, **given: Any) -> None:
+    """Fit, bootstrap, project and compare several models.
+
+    Without FILE it runs on the bundled example, which is simulated.
+    """
+    kinds = {name: model_class(name) for name in values.items(given["models"])}
+    check_out(given["out"], kinds)
+    chosen = values.model_settings(kinds, given["set"])
+    tags = read(file, given, TAG_LAYOUTS)[1]
+    assert isinstance(tags, Tags)
+    announce(tags)
+    lists: dict[str, Any] = {
+        name: values.items(given[name]) for name in ("by", "factors") if given[name] is not None
+    }
+    plain = ("bootstrap", "slow_bootstrap", "simulations", "shuffles", "threshold", "compare")
+    result = run_study(
+        tags,
+        models=[study_model(kind, tags, **chosen[name]) for name, kind in kinds.items()],
+        edges=values.edges(given["bins"]),
+        seasons=values.seasons(given["seasons"]),
+        penalties=values.numbers(values.items(given["penalties"]), "--penalties", "5,10,20"),
+        rng=given["seed"],
+        threads=given["threads"],
+        **{name: given[name] for name in plain} | lists,
+    )
+    finish(result, given, *sentences(result))
