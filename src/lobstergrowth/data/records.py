@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Block, Displayed
 from lobstergrowth.data.parsing.cells import counted, listed
@@ -93,6 +95,13 @@ def require_tags(value: object) -> Tags:
     if not isinstance(value, Tags):
         raise DataError(f"tags must be the result of `read_tags`, not {type(value).__name__}.")
     return value
+
+
+def animal_counts(frame: pd.DataFrame) -> NDArray[np.float64]:
+    """How many animals each record stands for: its `count`, or else one. Shape (n_records,)."""
+    if "count" not in frame:
+        return np.ones(len(frame))
+    return frame["count"].to_numpy(float)
 
 
 def describe_rows(rows: pd.DataFrame) -> list[str]:
