@@ -207,7 +207,7 @@ def test_the_format_can_be_read_from_its_description():
     matrices = random_matrices(bins=3)
     files = members(saved_bytes(matrices))
     contents = json.loads(files["result.json"])
-    assert (contents["format"], contents["version"]) == ("lobstergrowth", 1)
+    assert (contents["format"], contents["version"]) == ("lobstergrowth", 2)
     for key, array in contents["result"]["draws"]["items"]:
         numbers = np.frombuffer(files[array["file"]], array["dtype"])
         draws = numbers.reshape(array["shape"], order=array["order"])
@@ -240,7 +240,7 @@ def test_foreign_files_are_named_as_such(load):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda file: file.update(version=2, written_by="9.0", result="anything"),
+        lambda file: file.update(version=3, written_by="9.0", result="anything"),
         lambda file: file["result"]["model"].update(name="gompertz"),
         lambda file: file["result"]["model"]["settings"]["items"].append(["novelty", 1]),
         lambda file: file["result"].update(novelty=1),

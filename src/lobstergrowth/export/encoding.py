@@ -1,14 +1,13 @@
 """Results as plain JSON and bare arrays, and back. docs/output.md describes the format.
 
-Decoding builds only the types named here, from numbers and text. It trusts nothing in the file:
-whatever it raises, `load` reports as damage.
+Decoding builds only the types named here and in registry.py, from numbers and text. It trusts
+nothing in the file: whatever it raises, `load` reports as damage.
 """
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields
-from inspect import isabstract
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, fields
 from numbers import Integral
 from typing import Any
 
@@ -16,21 +15,17 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import MAX_REPLICATES
-from lobstergrowth._utils.display import Check, Checks
-from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.errors import DataError
-from lobstergrowth.inference.result import Fit
+from lobstergrowth.export.registry import (
+    RESULTS,
+    named_models,
+    registered,
+    require_sound,
+    saved_fields,
+)
 from lobstergrowth.models.base import Model
-from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
+from lobstergrowth.projection.result import ByGroupAndSeason
 
-RESULTS: dict[str, type] = {
-    "fit": Fit,
-    "matrices": Matrices,
-    "tags": Tags,
-    "molts": Molts,
-    "checks": Checks,
-    "check": Check,
-}
 _ARRAY_TYPE = re.compile(r"\|[biu]1|<[iuf][248]|<[Mm]8\[(s|ms|us|ns)\]")
 _NULLABLE_TYPE = re.compile(r"string|boolean|U?Int(8|16|32|64)|Float(32|64)")
 
@@ -40,15 +35,12 @@ class UnknownToThisVersion(Exception):
 
 
 def model_classes() -> dict[str, type[Model]]:
-    """Every model by its name. A subclass cannot take over its parent's."""
+    """The models that can be made from their names alone, as on the command line."""
 
-    def descendants(parent: type[Model]) -> Iterator[type[Model]]:
-        for child in parent.__subclasses__():
-            yield from descendants(child)
-            yield child
+    def needs_arguments(kind: type[Model]) -> bool:
+        return any(f.default is MISSING and f.default_factory is MISSING for f in fields(kind))
 
-    found = descendants(Model)  # type: ignore[type-abstract]
-    return {kind.name: kind for kind in found if "name" in vars(kind) and not isabstract(kind)}
+    return {name: kind for name, kind in named_models().items() if not needs_arguments(kind)}
 
 
 class Encoder:
@@ -56,6 +48,8 @@ class Encoder:
 
     def __init__(self) -> None:
         self.arrays: dict[str, bytes] = {}
+        self.results: list[object] = []  # each registered result, after those inside it
+        self._numbers: dict[int, int] = {}  # their places in that list, by id()
 
     def encode(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -66,8 +60,14 @@ class Encoder:
             return value
         if isinstance(value, list):
             return [self.encode(item) for item in value]
+        if id(value) in self._numbers:  # the fits of a study all hold the same records
+            return {"type": "repeat", "number": self._numbers[id(value)]}
         kind, parts = self._take_apart(value)
-        return {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
+        encoded = {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
+        if kind in RESULTS:
+            self._numbers[id(value)] = len(self.results)
+            self.results.append(value)
+        return encoded
 
     def _take_apart(self, value: Any) -> tuple[str, dict[str, Any]]:
         match value:
@@ -98,11 +98,11 @@ class Encoder:
                 return "categorical", {"ordered": value.ordered, **parts}
             case np.ndarray() | pd.api.extensions.ExtensionArray():
                 return "labels", _labels(value)
-            case Model() if model_classes().get(value.name) is type(value):
+            case Model():
+                _require_own_name(value)
                 return "model", {"name": value.name, "settings": _attributes(value)}
-        for kind, result in RESULTS.items():
-            if type(value) is result:
-                return kind, _attributes(value)
+        if entry := registered(value):
+            return entry.name, _attributes(value)
         raise DataError(f"A {type(value).__name__} cannot be saved. Use pickle for this result.")
 
     def _set_aside(self, array: np.ndarray) -> dict[str, Any]:
@@ -114,9 +114,18 @@ class Encoder:
         return {"file": file, "dtype": array.dtype.str, "shape": list(array.shape), "order": order}
 
 
+def _require_own_name(model: Model) -> None:
+    """A file holds a model's name, and would bring back whichever class has it."""
+    owner = named_models().get(model.name)
+    if owner is not type(model):
+        raise DataError(
+            f"A {type(model).__name__} cannot be saved, because its name {model.name!r} belongs to "
+            "another class. Give the class a `name` of its own, or use pickle."
+        )
+
+
 def _attributes(value: Any) -> dict[str, Any]:
-    kept = (field for field in fields(value) if field.init and field.metadata.get("saved", True))
-    return {field.name: getattr(value, field.name) for field in kept}
+    return {field.name: getattr(value, field.name) for field in saved_fields(value)}
 
 
 def _values(column: pd.Series | pd.Index) -> Any:
@@ -141,21 +150,32 @@ def _plain(cell: Any) -> object:
     return cell if isinstance(cell, str | float | Integral | np.bool_) else str(cell)
 
 
-def decode(value: Any, read: Callable[[str], bytes]) -> Any:
-    """The inverse of `Encoder.encode`. `read` gives an array's bytes."""
-    if isinstance(value, list):
-        return [decode(item, read) for item in value]
-    if not isinstance(value, dict):
-        return value
-    parts = {name: decode(part, read) for name, part in value.items()}
-    kind = parts.pop("type")
-    if kind == "array":
-        return _array(read(parts.pop("file")), **parts)
-    if kind in RESULTS:
-        return _instance(RESULTS[kind], parts)
-    if kind not in _BUILDERS:
-        raise UnknownToThisVersion(f"a value of type {kind!r:.60}")
-    return _BUILDERS[kind](**parts)
+class Decoder:
+    """The inverse of `Encoder`. `read` gives an array's bytes."""
+
+    def __init__(self, read: Callable[[str], bytes]) -> None:
+        self._read = read
+        self._results: list[object] = []  # in the order of `Encoder.results`
+
+    def decode(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return [self.decode(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        parts = {name: self.decode(part) for name, part in value.items()}
+        kind = parts.pop("type")
+        if kind == "array":
+            return _array(self._read(parts.pop("file")), **parts)
+        if kind == "repeat":
+            return self._results[parts["number"]]
+        if kind in RESULTS:
+            result = _instance(RESULTS[kind].kind, parts)
+            require_sound(result)
+            self._results.append(result)
+            return result
+        if kind not in _BUILDERS:
+            raise UnknownToThisVersion(f"a value of type {kind!r:.60}")
+        return _BUILDERS[kind](**parts)
 
 
 def _instance(kind: type, attributes: dict[str, Any]) -> Any:
@@ -165,9 +185,9 @@ def _instance(kind: type, attributes: dict[str, Any]) -> Any:
 
 
 def _model(name: str, settings: dict[str, Any]) -> Model:
-    if name not in model_classes():
+    if name not in named_models():
         raise UnknownToThisVersion(f"the model {name!r:.60}")
-    return _instance(model_classes()[name], settings)
+    return _instance(named_models()[name], settings)
 
 
 def _array(content: bytes, dtype: str, shape: list[int], order: Any) -> np.ndarray:

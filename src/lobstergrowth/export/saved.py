@@ -1,44 +1,46 @@
-"""Saving and loading fits and matrices: a zip of JSON and bare arrays, with no pickle."""
+"""Saving and loading results: a zip of JSON and bare arrays, with no pickle."""
 
 import io
 import json
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from lobstergrowth._utils.constants import __version__
 from lobstergrowth.errors import DataError
-from lobstergrowth.export.encoding import Encoder, UnknownToThisVersion, decode
+from lobstergrowth.export import format_1
+from lobstergrowth.export.encoding import Decoder, Encoder, UnknownToThisVersion
 from lobstergrowth.export.output import SEAL_LENGTH, PathLike, checked_path, seal, write_file
-from lobstergrowth.export.soundness import require_sound
-from lobstergrowth.inference.result import Fit
-from lobstergrowth.projection.result import Matrices
+from lobstergrowth.export.registry import registered, require_sound
 
 FORMAT = "lobstergrowth"
-VERSION = 1
+VERSION = 2  # raised when an earlier release would misread a file, and not just refuse it
 CONTENTS = "result.json"
 MAX_FILE_BYTES = 4_000_000_000
 MAX_CONTENTS_BYTES = 200_000_000
 
 
-def save(result: Fit | Matrices, path: PathLike) -> None:
-    """Save a fit, with its data and replicates, or transition matrices, with their draws.
+def save(result: object, path: PathLike) -> None:
+    """Save a result whole: a fit with its data and replicates, or matrices with their draws.
 
     Parameters
     ----------
-    result : Fit or Matrices
+    result : Fit, Matrices, Study, Recommendation or Comparison
     path : str or Path
         By convention it ends in ".lgz". A file of that name is replaced only if lobstergrowth wrote
         it and it has not been edited.
     """
-    content = saved_bytes(result)
+    encoder = Encoder()
+    content = _archive(result, encoder)
     try:
-        require_sound(result)
+        for part in encoder.results:
+            require_sound(part)
     except ValueError as error:
         raise DataError(f"This result would not load again, so it is not saved: {error}.") from None
     write_file(path, content)
 
 
-def load(path: PathLike) -> Fit | Matrices:
+def load(path: PathLike) -> Any:
     """Load what `save` wrote, in this or any earlier version. Nothing in the file is run as code.
 
     Parameters
@@ -47,7 +49,7 @@ def load(path: PathLike) -> Fit | Matrices:
 
     Returns
     -------
-    Fit or Matrices
+    Fit, Matrices, Study, Recommendation or Comparison
         With the same bits as the one that was saved.
 
     Raises
@@ -60,7 +62,7 @@ def load(path: PathLike) -> Fit | Matrices:
         if not path.is_file():
             raise _Refused("there is no such file. Check its name and folder.")
         with zipfile.ZipFile(path) as archive:
-            return _read(archive, path.stat().st_size)
+            version, result = _read(archive, path.stat().st_size)
     except _Refused as error:
         cause = str(error)
     except UnknownToThisVersion as error:
@@ -73,14 +75,22 @@ def load(path: PathLike) -> Fit | Matrices:
         cause = f"it is damaged ({error!s:.200}). Use another copy, or save it again."
         if isinstance(error, zipfile.BadZipFile) and not _starts_as_saved(path):
             cause = _FOREIGN
+    else:
+        return format_1.upgraded(result) if version == 1 else result
     raise DataError(f"Cannot load {path}: {cause}")
 
 
-def saved_bytes(result: Fit | Matrices) -> bytes:
+def saved_bytes(result: object) -> bytes:
     """What `save` writes. The same result always gives the same bytes."""
-    if not isinstance(result, Fit | Matrices):
-        raise DataError(f"Only a Fit or Matrices can be saved, not {type(result).__name__}.")
-    encoder = Encoder()
+    return _archive(result, Encoder())
+
+
+def _archive(result: object, encoder: Encoder) -> bytes:
+    if not registered(result):
+        raise DataError(
+            "Only a Fit or Matrices, or a result such as a Study that holds them, can be saved, "
+            f"not {type(result).__name__}."
+        )
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     contents = json.dumps(header | {"result": encoder.encode(result)}, allow_nan=False).encode()
     buffer = io.BytesIO()
@@ -107,7 +117,8 @@ def _starts_as_saved(path: Path) -> bool:
         return CONTENTS.encode() in file.read(64)
 
 
-def _read(archive: zipfile.ZipFile, size: int) -> Fit | Matrices:
+def _read(archive: zipfile.ZipFile, size: int) -> tuple[int, object]:
+    """The file's format, and the result in it."""
     members = {member.filename: member for member in archive.infolist()}
     if CONTENTS not in members:
         raise _Refused(_FOREIGN)
@@ -128,4 +139,7 @@ def _read(archive: zipfile.ZipFile, size: int) -> Fit | Matrices:
             f"it has format {contents['version']}, and this version reads up to format {VERSION}. "
             f"Upgrade lobstergrowth to {contents.get('written_by')!s:.20}, which wrote it."
         )
-    return require_sound(decode(contents["result"], lambda name: archive.read(members.pop(name))))
+    result = Decoder(lambda name: archive.read(members.pop(name))).decode(contents["result"])
+    if not registered(result):
+        raise ValueError("it holds no result")
+    return contents["version"], result
