@@ -13,6 +13,7 @@ import pandas as pd
 
 from lobstergrowth._utils.constants import MAX_BINS
 from lobstergrowth._utils.validation import within_limit
+from lobstergrowth.data.gmacs import gmacs_edges
 from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.parsing import limits
 from lobstergrowth.errors import DataError
@@ -49,9 +50,16 @@ def numbers(parts: Iterable[str], flag: str, example: str) -> list[float]:
 
 
 def edges(text: str | None) -> list[float] | None:
-    """Lower edges from "46,51,60", or from "46:146:5", whose end is the top of the last bin."""
-    if text is None or ":" not in text:
-        return text and numbers(items(text), "--bins", "46:146:5 or --bins 46,51,60")  # type: ignore
+    """Lower edges: from a GMACS data file, from "46,51,60", or from "46:146:5".
+
+    The end of such a range is the top of the last bin.
+    """
+    if not text:
+        return None
+    if text.lower().endswith(".dat") or os.path.isfile(os.path.expanduser(text)):
+        return [float(edge) for edge in gmacs_edges(text)]
+    if ":" not in text:
+        return numbers(items(text), "--bins", "46:146:5, --bins 46,51,60 or --bins stock.dat")
     parts = numbers(text.split(":"), "--bins", "46:146:5")
     if len(parts) != 3 or not 0 < parts[2] < parts[1] - parts[0] < 1e9:
         raise DataError(
