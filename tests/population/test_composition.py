@@ -129,3 +129,35 @@ def test_results_scale_with_the_units(per_mm):
 def test_a_size_on_an_edge_is_in_the_bin_above_despite_floating_point(dtype, edges):
     counts = lg.size_composition(np.arange(2, 42, dtype=dtype) / 10, edges=edges).counts
     assert counts["all"].tolist() == [2] * 20
+
+
+@pytest.mark.parametrize("most", [5, 1500], ids=["exact", "large samples"])
+def test_counts_give_scipys_tests_of_the_rows_written_out(most):
+    rng = np.random.default_rng(1)
+    rows = pd.DataFrame({"size": rng.integers(60, 75, 90), "zone": np.repeat(list("abc"), 30)})
+    rows = rows.assign(sex=rng.choice(["m", "f"], 90), count=rng.integers(0, most, 90))
+    found = lg.size_composition(
+        rows["size"], by=rows["zone"], sex=rows["sex"], counts=rows["count"]
+    )
+    animals = rows.loc[rows.index.repeat(rows["count"])]
+    by_zone = animals.groupby("zone")["size"]
+    samples = [part.to_numpy() for _, part in by_zone]
+
+    expected = by_zone.agg(["size", "mean", "median", "min", "max"])
+    np.testing.assert_allclose(found.groups.iloc[:, :5], expected)
+    np.testing.assert_array_equal(found.counts.sum(), by_zone.size())
+    tests = found.tests[["statistic", "p_value"]]
+    np.testing.assert_allclose(tests.loc["kruskal_wallis"], stats.kruskal(*samples))
+    assert tests["statistic"]["welch"] == pytest.approx(anova_oneway(samples).statistic)
+    shapes = [stats.ks_2samp(a, b) for a, b in combinations(samples, 2)]
+    adjusted = multipletests([test.pvalue for test in shapes], method="holm")[1]
+    np.testing.assert_allclose(found.pairs()["ks_p_value"], adjusted)
+    males = (animals["sex"] == "m").groupby(animals["zone"]).sum()
+    assert found.sex_ratio["males"].tolist() == males.tolist()
+
+
+def test_a_table_of_columns_names_the_groups_as_a_fit_does():
+    by = pd.DataFrame({"sex": ["male"] * 5, "year": [1985, 1985, 1986, 1986, None]})
+    found = lg.size_composition([60, 62, 70, 74, 80], by=by)
+    assert found.groups["mean"].to_dict() == {"male, 1985": 61, "male, 1986": 72}
+    assert found.excluded["row"].tolist() == [4]

@@ -123,12 +123,16 @@ def test_results_scale_with_the_units(per_catch, per_effort):
 
 
 @given(st.lists(st.tuples(st.integers(0, 50), st.integers(0, 4)), min_size=3, max_size=7))
-def test_no_series_gives_a_nan_or_a_negative_stock(periods):
+def test_a_series_is_refused_only_if_it_does_not_decline_and_never_gives_nonsense(periods):
     catch, effort = np.transpose(sorted(periods, key=lambda p: -p[0] / max(p[1], 1)))
-    try:
-        table = lg.leslie(catch, effort).summary()
-    except (lg.DataError, lg.FitError):
+    fished = effort > 0
+    earlier, rate = (catch.cumsum() - catch)[fished], catch[fished] / effort[fished]
+    if fished.sum() < 3 or np.cov(earlier, rate)[0, 1] > -1e-9:
+        with pytest.raises((lg.DataError, lg.FitError), match=r"3 periods|is zero|not decline"):
+            lg.leslie(catch, effort)
         return
+    table = lg.leslie(catch, effort).summary()
+    assert table["estimate"]["catchability"] == pytest.approx(-np.polyfit(earlier, rate, 1)[0])
     assert (table >= 0).all(axis=None)
     assert (table["lower"] <= table["estimate"] * (1 + 1e-9)).all()
     assert (table["estimate"] <= table["upper"] * (1 + 1e-9)).all()

@@ -96,9 +96,21 @@ def test_both_methods_recover_a_known_mortality_from_coarse_bins():
         ({"mean": [60, 40], "number": [9, 5]}, {}, "must rise"),
         ({"mean": [40, 60], "sd": [4, 0], "count": [9, 5]}, {}, "`sd`.* row 1"),
         ({"mean": [40, 60], "number": [9, 5]}, {"years": 0}, "years must be"),
-        ({"mean": [40, 60], "number": [9, 5]}, {"length_weight": (1, 3)}, "result of"),
+        ({"mean": [40, 60], "number": [9, 5]}, {"length_weight": 3}, "result of"),
+        ({"mean": [40, 60], "number": [9, 5]}, {"length_weight": (-1, 3)}, "a, in length_weight"),
     ],
 )
 def test_unusable_input_says_why(table, options, message):
     with pytest.raises(lg.DataError, match=message):
         lg.mortality(pd.DataFrame(table), **options)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [(0.0021, 2.788), np.array([0.0021, 2.788]), pd.Series({"b": 2.788, "a": 0.0021})],
+    ids=["pair", "array", "params"],
+)
+def test_a_printed_length_weight_curve_gives_ursins_mortality(curve):
+    table = pd.DataFrame({"mean": [116, 132], "number": [71, 47]})
+    (ursin,) = lg.mortality(table, length_weight=curve).summary()["ursin"]
+    assert ursin == pytest.approx((0.0021 * 124**2.788) ** (-1 / 3))

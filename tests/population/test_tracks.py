@@ -73,7 +73,7 @@ def test_a_group_of_one_or_of_stayers():
 
 def test_mean_direction_wraps_at_north():
     bearings = np.array([350.0, 355, 5, 20, 340, 2, 11, 349])
-    found = direction(bearings, 0.95)
+    found = direction(bearings, np.ones(len(bearings)), 0.95)
     assert found.estimate == pytest.approx(stats.circmean(bearings, 360))
     assert found.resultant_length == pytest.approx(1 - stats.circvar(bearings, 360))
     # For bearings as close as these, the circle is nearly a line.
@@ -83,7 +83,7 @@ def test_mean_direction_wraps_at_north():
 
 def test_rayleigh_p_value_agrees_with_simulation():
     bearings = np.array([10.0, 40, 75, 90, 130, 350, 300, 60, 200, 20])
-    found = direction(bearings, 0.95)
+    found = direction(bearings, np.ones(len(bearings)), 0.95)
     uniform = np.exp(2j * np.pi * np.random.default_rng(1).random((100_000, 10)))
     simulated = np.mean(abs(uniform.mean(axis=1)) >= found.resultant_length)
     assert found.p_value == pytest.approx(simulated, rel=0.05)
@@ -156,3 +156,37 @@ def test_recapture_rates_from_captures_count_each_animal_once(pairs):
 def test_a_zone_is_the_same_as_a_number_and_as_text():
     data = pd.DataFrame({"release_zone": [1, 1, 2], "recapture_zone": ["1", "sea", "2"]})
     assert lg.movement(data).zones.to_numpy().tolist() == [[1, 0, 1], [0, 1, 0], [0, 0, 0]]
+
+
+def grouped_tracks():
+    rng = np.random.default_rng(1)
+    rows = rng.normal([19.6, -87.5, 19.62, -87.47], 0.01, (30, 4))
+    rows[:3, 2:] = rows[:3, :2]  # these did not move
+    return table(
+        *rows,
+        days=rng.integers(30, 200, 30),
+        count=rng.integers(1, 6, 30),
+        sex=rng.choice(["female", "male"], 30),
+        year=rng.choice([1985, 1986], 30),
+        release_zone=rng.choice(["bay", "reef"], 30),
+        recapture_zone=rng.choice(["bay", "reef"], 30),
+    )
+
+
+def test_a_row_with_a_count_is_that_many_animals():
+    rows = grouped_tracks()
+    written_out = rows.loc[rows.index.repeat(rows["count"])].drop(columns="count")
+    options = {"by": "sex", "released": {"female": 200, "male": 300}}
+    found, expected = (lg.movement(frame, **options) for frame in (rows, written_out))
+    for name in ("directions", "zones", "recapture_rates"):
+        pd.testing.assert_frame_equal(getattr(found, name), getattr(expected, name))
+    pd.testing.assert_frame_equal(found.summary(), expected.summary())
+    assert f"Tracks: {len(written_out)}." in str(found)
+    with pytest.raises(lg.DataError, match="count at row 0"):
+        lg.movement(rows.assign(count=1.5))
+
+
+def test_several_columns_name_the_groups_as_a_fit_does():
+    rows = grouped_tracks()
+    groups = lg.movement(rows, by=["sex", "year"]).tracks["group"]
+    assert groups.tolist() == (rows["sex"] + ", " + rows["year"].astype(str)).tolist()

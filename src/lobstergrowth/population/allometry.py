@@ -2,20 +2,33 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
-from lobstergrowth._utils.validation import checked_level
+from lobstergrowth._utils.validation import checked_level, number
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.population import inputs, intervals
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.line import Line
 
 PLAUSIBLE_EXPONENTS = (1.5, 4.5)
+
+
+class PowerLaw(NamedTuple):
+    """W = a L^b (Olsen and Koblic 1975, equation 2), and its inverse."""
+
+    a: float
+    b: float
+
+    def weight(self, size: Any) -> Any:
+        return self.a * np.power(size, self.b)
+
+    def size(self, weight: Any) -> Any:
+        return np.power(weight / self.a, 1 / self.b)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -68,13 +81,11 @@ class LengthWeight(Displayed):
 
     def weight(self, size: ArrayLike, *, group: Hashable | None = None) -> Any:
         """The mean weight at each size, a L^b, on the pooled curve or that of one `group`."""
-        a, b = _coefficients(self._line(group))
-        return a * np.power(_not_negative(size, "size"), b)
+        return _mean_curve(self._line(group)).weight(_not_negative(size, "size"))
 
     def size(self, weight: ArrayLike, *, group: Hashable | None = None) -> Any:
         """The size at which the mean weight is `weight`: the inverse of `weight`."""
-        a, b = _coefficients(self._line(group))
-        return np.power(_not_negative(weight, "weight") / a, 1 / b)
+        return _mean_curve(self._line(group)).size(_not_negative(weight, "weight"))
 
     def predict(self, size: ArrayLike, *, group: Hashable | None = None) -> pd.DataFrame:
         """The mean weight at each size, with its standard error and interval."""
@@ -124,8 +135,8 @@ def length_weight(
         One value an animal. An animal with either missing, zero or negative is left out, and
         listed in `.excluded`.
     by : array_like, optional
-        Each animal's sex, or other group. Adds a curve for each group and tests between them.
-        The pooled curve is the group ``"all"``.
+        Each animal's sex or other group, or a table of several such columns. Adds a curve for each
+        group and tests between them. The pooled curve is the group ``"all"``.
     level : float
         The confidence level.
 
@@ -142,6 +153,7 @@ def length_weight(
     b = 2.77, and 700 g is reached at 96 mm
     """
     checked_level(level)
+    by = inputs.joined(by)
     rows = inputs.row_labels(size=size, weight=weight, by=by)
     sizes, weights = inputs.numbers(size, "size"), inputs.numbers(weight, "weight")
     keep, excluded = inputs.screen(
@@ -161,8 +173,30 @@ def length_weight(
     return LengthWeight(tests, data, excluded, checks, level, {"all": pooled, **lines})
 
 
-def _coefficients(line: Line) -> tuple[float, float]:
-    return np.exp(line.at(0.0) + line.variance / 2), line.slope
+def power_law(curve: object, group: str = "all") -> PowerLaw:
+    """What any function's `length_weight` argument means for a group, such as "male, 1985".
+
+    `curve` is the result of `length_weight` or the pair (a, b). A group takes the curve of its own
+    name or of one of its levels, and otherwise the pooled one.
+    """
+    if isinstance(curve, LengthWeight):
+        own = {str(name): name for name in curve._lines if name != "all"}
+        matches = [own[name] for name in (group, *group.split(", ")) if name in own]
+        return _mean_curve(curve._line(matches[0] if matches else None))
+    if isinstance(curve, pd.Series | dict) and set(curve.keys()) == {"a", "b"}:
+        curve = (curve["a"], curve["b"])
+    if isinstance(curve, np.ndarray):
+        curve = curve.tolist()
+    if not isinstance(curve, tuple | list) or len(curve) != 2:
+        raise DataError("length_weight must be the result of `length_weight`, or (a, b).")
+    a = number("a, in length_weight,", curve[0], above=0)
+    b = number("b, in length_weight,", curve[1], 0.1, 10)
+    return PowerLaw(a, b)
+
+
+def _mean_curve(line: Line) -> PowerLaw:
+    """The line on logs gives the median weight; exp(variance / 2) raises it to the mean."""
+    return PowerLaw(np.exp(line.at(0.0) + line.variance / 2), line.slope)
 
 
 def _not_negative(values: Any, name: str) -> Any:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from lobstergrowth._utils.display import Block, Checks, Displayed, verdict, warn_failed
-from lobstergrowth._utils.validation import checked_level, one_of
+from lobstergrowth._utils.validation import checked_level, one_of, whole
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import histogram, inputs, intervals
 from lobstergrowth.population.class_checks import class_checks
@@ -132,8 +131,8 @@ def size_classes(
     [40.0, 65.0]
     """
     checked_level(level)
-    if classes is not None and not (isinstance(classes, Integral) and 1 <= classes <= MOST_CLASSES):
-        raise DataError(f"`classes` must be a whole number from 1 to {MOST_CLASSES}, or None.")
+    if classes is not None:
+        classes = whole("classes", classes, 1, MOST_CLASSES)
     spreads = SPREADS if spread is None else [one_of("spread", spread, SPREADS)]
     sample, excluded = _read(sizes, counts, edges)
     heaps = find_heaps(sample)
@@ -170,12 +169,7 @@ def _read(
     if (sizes is None) != (counts is not None and edges is not None):
         raise DataError("Give `sizes`; or `counts` with either `edges` or the bins' midpoints.")
     rows = inputs.row_labels(sizes=sizes, counts=counts)
-    weights = np.ones(len(rows)) if counts is None else inputs.numbers(counts, "counts")
-    if (bad := ~np.isfinite(weights) | (weights < 0)).any():
-        raise DataError(
-            f"The count is missing or negative at row {inputs.listed(rows[bad])}. "
-            "Write 0 for an empty bin."
-        )
+    weights = inputs.frequencies(counts, rows)
     values = np.ones(len(rows)) if sizes is None else inputs.numbers(sizes, "sizes")
     unusable = {"the size is missing, zero or negative": ~inputs.positive(values)}
     keep, excluded = inputs.screen(rows, unusable)

@@ -93,6 +93,7 @@ def size_composition(
     *,
     by: ArrayLike | None = None,
     sex: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
     edges: ArrayLike | None = None,
     level: float = 0.95,
 ) -> SizeComposition:
@@ -103,9 +104,12 @@ def size_composition(
     sizes : array_like
         One size an animal.
     by : array_like, optional
-        Each animal's zone, year, month or other group. A Categorical keeps its order.
+        Each animal's zone, year, month or other group; or a table of several such columns. A
+        Categorical keeps its order.
     sex : array_like, optional
         Each animal's sex, as "male", "female", "m" or "f" in any case.
+    counts : array_like, optional
+        How many animals each row stands for. By default one.
     edges : array_like, optional
         The edges of the size bins. By default, round numbers that cover the sizes.
     level : float
@@ -125,36 +129,59 @@ def size_composition(
     {'bay': 'a', 'keys': 'a', 'reef': 'b'}
     """
     checked_level(level)
-    data, excluded = _read(sizes, by, sex)
-    grouped = data.groupby("group", observed=True)["size"]
-    everyone: Samples = {name: part.to_numpy() for name, part in grouped}
-    samples = {name: x for name, x in everyone.items() if np.ptp(x) > 1e-12 * x.max()}
-    letters = dict(zip(samples, group_tests.letters(samples, level), strict=True))
-    groups = grouped.agg(["size", "mean", "median", "min", "max"]).rename(columns={"size": "n"})
-    groups = groups.set_axis(pd.Index(everyone, name="group"))
-    groups["letters"] = [letters.get(name, "-") for name in everyone]
+    data, excluded = _read(sizes, inputs.joined(by), sex, counts)
+    everyone: Samples = {
+        name: group_tests.tally(part["size"].to_numpy(), part["count"].to_numpy())
+        for name, part in data.groupby("group", observed=True)
+    }
+    testable = {name: sample for name, sample in everyone.items() if _varies(sample.sizes)}
+    groups = _group_table(everyone, testable, level)
+
     bounds = _round_edges(data["size"] * NUDGE) if edges is None else inputs.bin_edges(edges)
     count_between(data["size"].to_numpy(), bounds)  # so that a refusal gives the whole range
-    counts = pd.DataFrame(
-        np.transpose([count_between(x, bounds) for x in everyone.values()]).astype(np.int64),
-        index=pd.Index(bounds[:-1], name="size"),
-        columns=groups.index,
+    binned = [count_between(sample.sizes, bounds, sample.counts) for sample in everyone.values()]
+    frequencies = pd.DataFrame(
+        np.transpose(binned).astype(np.int64), pd.Index(bounds[:-1], name="size"), groups.index
     )
+
     sex_ratio = _sex_ratio(data, groups.index, level)
-    doubts = [inputs.exclusion_check(excluded), _group_check(everyone, samples)]
+    doubts = [inputs.exclusion_check(excluded), _group_check(everyone, testable)]
     if sex is not None:
         doubts.extend(_sex_checks(data, sex_ratio))
     warn_failed(doubts)
-    tests, checks = _tests(samples, sex_ratio), Checks(tuple(doubts))
     return SizeComposition(
-        groups, counts, bounds, sex_ratio, tests, excluded, checks, level, samples
+        groups=groups,
+        counts=frequencies,
+        edges=bounds,
+        sex_ratio=sex_ratio,
+        tests=_tests(testable, sex_ratio),
+        excluded=excluded,
+        checks=Checks(tuple(doubts)),
+        level=level,
+        _samples=testable,
     )
 
 
+def _varies(sizes: Floats) -> bool:
+    return bool(np.ptp(sizes) > 1e-12 * sizes.max())
+
+
+def _group_table(everyone: Samples, testable: Samples, level: float) -> pd.DataFrame:
+    letters = dict(zip(testable, group_tests.letters(testable, level), strict=True))
+    rows = [
+        (int(x.n), x.mean, x.median, x.sizes[0], x.sizes[-1], letters.get(name, "-"))
+        for name, x in everyone.items()
+    ]
+    columns = ["n", "mean", "median", "min", "max", "letters"]
+    return pd.DataFrame(rows, pd.Index(everyone, name="group"), columns)
+
+
 def _read(
-    sizes: ArrayLike, by: ArrayLike | None, sex: ArrayLike | None
+    sizes: ArrayLike, by: ArrayLike | None, sex: ArrayLike | None, counts: ArrayLike | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    rows = inputs.row_labels(sizes=sizes, by=by, sex=sex)
+    """The usable rows' `size`, `group`, `count`, `males` and `females`; and the rows left out."""
+    rows = inputs.row_labels(sizes=sizes, by=by, sex=sex, counts=counts)
+    animals = inputs.whole_frequencies(counts, rows)
     values = inputs.numbers(sizes, "sizes")
     groups = inputs.labels(["all"] * len(rows) if by is None else by, "by")
     keep, excluded = inputs.screen(
@@ -164,6 +191,7 @@ def _read(
             "the group is missing": groups.isna(),
         },
     )
+    keep &= animals > 0
     if not keep.any():
         raise DataError("No animal has both a size above zero and a group. Check the columns.")
     words = [""] * len(rows) if sex is None else inputs.labels(sex, "sex")
@@ -174,7 +202,8 @@ def _read(
             f"`sex` holds {inputs.listed(word.unique())}, and codes differ between programmes. "
             "Name them, as in sex.map({1: 'male', 2: 'female'})."
         )
-    data = pd.DataFrame({"size": values, "group": groups, "males": male, "females": female})[keep]
+    data = pd.DataFrame({"size": values, "group": groups, "count": animals})
+    data = data.assign(males=male * animals, females=female * animals)[keep]
     if (count := data["group"].nunique()) > MOST_GROUPS:
         raise DataError(
             f"`by` has {count} groups, and at most {MOST_GROUPS} can be compared. "
@@ -195,25 +224,28 @@ def _round_edges(sizes: pd.Series) -> Floats:
 
 
 def _sex_ratio(data: pd.DataFrame, names: pd.Index, level: float) -> pd.DataFrame:
-    from scipy.special import bdtr
+    from scipy.special import betainc
 
     table = data.groupby("group", observed=True)[["males", "females"]].sum().set_axis(names)
     table = table[table.sum(axis=1) > 0]
-    males, sexed = table["males"].to_numpy(), table.sum(axis=1).to_numpy()
+    males = table["males"].to_numpy()
+    sexed = table.sum(axis=1).to_numpy()
     share = intervals.binomial(males, sexed, level).set_axis(table.index)
-    share["p_value"] = np.minimum(2 * bdtr(np.minimum(males, sexed - males), sexed, 0.5), 1)
+    rarer = np.minimum(males, sexed - males)
+    binomial_tail = betainc(sexed - rarer, rarer + 1, 0.5)
+    share["p_value"] = np.minimum(2 * binomial_tail, 1)
     return table.assign(males_per_female=table["males"] / table["females"]).join(share)
 
 
 def _tests(samples: Samples, sex_ratio: pd.DataFrame) -> pd.DataFrame:
-    from scipy.stats import chi2_contingency, kruskal
+    from scipy.stats import chi2_contingency
 
     # A chi-squared test is an F test whose second degrees of freedom are infinite.
     tests = {}
     if len(samples) > 1:
         tests["welch"] = group_tests.welch(samples)
-        ranks = kruskal(*samples.values())
-        tests["kruskal_wallis"] = (ranks.statistic, len(samples) - 1, np.inf, ranks.pvalue)
+        h, p_value = group_tests.kruskal_wallis(samples)
+        tests["kruskal_wallis"] = (h, len(samples) - 1, np.inf, p_value)
     sexes = sex_ratio[["males", "females"]]
     if len(sexes) > 1 and sexes.sum().all():
         even = chi2_contingency(sexes.to_numpy(), correction=False)
@@ -232,7 +264,7 @@ def _group_check(everyone: Samples, samples: Samples) -> Check:
 
 
 def _sex_checks(data: pd.DataFrame, sex_ratio: pd.DataFrame) -> Iterable[Check]:
-    unsexed = int((~data["males"] & ~data["females"]).sum())
+    unsexed = (data["count"] - data["males"] - data["females"]).sum()
     problem = f"{unsexed} animals are neither male nor female, and are left out of the sex ratio."
     yield inputs.check("sexes", problem if unsexed else "", "Every animal has a sex.")
     sexes = sex_ratio[["males", "females"]]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from itertools import combinations
 from string import ascii_letters
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,34 +11,112 @@ import pandas as pd
 from lobstergrowth.population import intervals
 from lobstergrowth.population.inputs import Floats
 
-Samples = dict[Hashable, Floats]
+EXACT_KS_ANIMALS = 10_000  # in either sample, as in SciPy; beyond it the p-value is Smirnov's
+
+
+class Sample(NamedTuple):
+    """One group's distinct sizes in rising order, and the number of animals of each."""
+
+    sizes: Floats
+    counts: Floats
+
+    @property
+    def n(self) -> float:
+        return float(self.counts.sum())
+
+    @property
+    def mean(self) -> float:
+        return float(self.counts @ self.sizes / self.n)
+
+    @property
+    def variance(self) -> float:
+        return float(self.counts @ (self.sizes - self.mean) ** 2 / (self.n - 1))
+
+    @property
+    def median(self) -> float:
+        middle_ranks = [(self.n + 1) // 2, self.n // 2 + 1]
+        return float(self.sizes[np.searchsorted(self.counts.cumsum(), middle_ranks)].mean())
+
+    def number_up_to(self, sizes: Floats) -> Floats:
+        """How many animals are no larger than each of `sizes`."""
+        cumulative = np.append(0, self.counts.cumsum())
+        return cumulative[np.searchsorted(self.sizes, sizes, side="right")]
+
+
+Samples = dict[Hashable, Sample]
+
+
+def tally(values: Floats, counts: Floats) -> Sample:
+    distinct, place = np.unique(values, return_inverse=True)
+    return Sample(distinct, np.bincount(place, counts).astype(float))
 
 
 def moments(samples: Samples) -> Floats:
-    """Each group's count, mean and squared standard error."""
-    rows = [(len(x), x.mean(), x.var(ddof=1) / len(x)) for x in samples.values()]
+    """Each group's number, mean and squared standard error. Shape (3, n_groups)."""
+    rows = [(sample.n, sample.mean, sample.variance / sample.n) for sample in samples.values()]
     return np.array(rows).reshape(-1, 3).T
 
 
 def welch(samples: Samples) -> tuple[float, float, float, float]:
-    """Welch's F, its two degrees of freedom and its p-value."""
+    """Welch's (1951) F, its two degrees of freedom and its p-value."""
     from scipy.special import fdtrc
 
-    n, mean, error = moments(samples)
-    k, weight = len(n), 1 / error
-    between = weight @ (mean - np.average(mean, weights=weight)) ** 2 / (k - 1)
+    n, mean, squared_error = moments(samples)
+    k = len(samples)
+    weight = 1 / squared_error
+    grand_mean = np.average(mean, weights=weight)
+    between = weight @ (mean - grand_mean) ** 2 / (k - 1)
     imbalance = np.sum((1 - weight / weight.sum()) ** 2 / (n - 1)) / (k**2 - 1)
-    f, df = between / (1 + 2 * (k - 2) * imbalance), 1 / (3 * imbalance)
+    f = between / (1 + 2 * (k - 2) * imbalance)
+    df = 1 / (3 * imbalance)
     return f, k - 1, df, fdtrc(k - 1, df, f)
+
+
+def kruskal_wallis(samples: Samples) -> tuple[float, float]:
+    """H, corrected for ties, and its p-value. SciPy's test takes no counts."""
+    from scipy.special import chdtrc
+
+    pooled = tally(*np.hstack(list(samples.values())))
+    midranks = pooled.counts.cumsum() - (pooled.counts - 1) / 2
+    centred = midranks - (pooled.n + 1) / 2
+    between = sum(
+        (sample.counts @ centred[np.searchsorted(pooled.sizes, sample.sizes)]) ** 2 / sample.n
+        for sample in samples.values()
+    )
+    h = (pooled.n - 1) * between / (pooled.counts @ centred**2)
+    return h, chdtrc(len(samples) - 1, h)
+
+
+def _kolmogorov_smirnov(first: Sample, second: Sample) -> tuple[float, float]:
+    """The largest gap between two cumulative distributions, and its p-value."""
+    from scipy.stats import ks_2samp, kstwo
+
+    if max(first.n, second.n) <= EXACT_KS_ANIMALS:
+        test = ks_2samp(*(np.repeat(x.sizes, x.counts.astype(int)) for x in (first, second)))
+        return test.statistic, test.pvalue
+    sizes = np.union1d(first.sizes, second.sizes)
+    gap = np.abs(first.number_up_to(sizes) / first.n - second.number_up_to(sizes) / second.n).max()
+    effective_n = first.n * second.n / (first.n + second.n)
+    return gap, kstwo.sf(gap, np.round(effective_n))
+
+
+def _holm(p_values: Floats) -> Floats:
+    """The p-values, adjusted for their number by Holm's step-down method."""
+    order = np.argsort(p_values)
+    tests_left = np.arange(len(order), 0, -1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * tests_left)
+    return adjusted.clip(max=1)
 
 
 def _differences(samples: Samples) -> tuple[Floats, Floats, Floats]:
     """Each pair's difference in means, its standard error, and Welch's degrees of freedom."""
-    n, mean, error = moments(samples)
-    i, j = np.triu_indices(len(n), 1)
-    variance = error[i] + error[j]
-    df = variance**2 / (error[i] ** 2 / (n[i] - 1) + error[j] ** 2 / (n[j] - 1))
-    return mean[i] - mean[j], np.sqrt(variance), df
+    n, mean, squared_error = moments(samples)
+    first, second = np.triu_indices(len(n), 1)
+    variance = squared_error[first] + squared_error[second]
+    variance_of_error = squared_error**2 / (n - 1)
+    df = variance**2 / (variance_of_error[first] + variance_of_error[second])
+    return mean[first] - mean[second], np.sqrt(variance), df
 
 
 def _range_p_value(t: Floats, k: int, df: Floats) -> Floats:
@@ -70,16 +149,13 @@ def _range_reach(level: float, k: int, df: Floats) -> Floats:
 
 def pairs(samples: Samples, level: float) -> pd.DataFrame:
     """Games-Howell differences in means, and Kolmogorov-Smirnov tests with Holm's adjustment."""
-    from scipy.stats import ks_2samp
-
+    k = len(samples)
     difference, sd, df = _differences(samples)
-    table = intervals.symmetric(difference, sd, _range_reach(level, len(samples), df))
-    table = table.assign(df=df, p_value=_range_p_value(abs(difference) / sd, len(samples), df))
-    shapes = [ks_2samp(a, b) for a, b in combinations(samples.values(), 2)]
-    p_value = np.array([test.pvalue for test in shapes])
-    order = np.argsort(p_value)
-    p_value[order] = np.maximum.accumulate(p_value[order] * np.arange(len(order), 0, -1))
-    table = table.assign(ks_statistic=[t.statistic for t in shapes], ks_p_value=p_value.clip(max=1))
+    table = intervals.symmetric(difference, sd, _range_reach(level, k, df))
+    table = table.assign(df=df, p_value=_range_p_value(abs(difference) / sd, k, df))
+    shapes = [_kolmogorov_smirnov(a, b) for a, b in combinations(samples.values(), 2)]
+    gaps, p_values = np.transpose(shapes)
+    table = table.assign(ks_statistic=gaps, ks_p_value=_holm(p_values))
     names = list(combinations(samples, 2))
     return table.set_axis(pd.MultiIndex.from_tuples(names, names=["first", "second"]))
 

@@ -101,11 +101,12 @@ def from_edges(edges: ArrayLike, counts: Floats) -> Histogram:
     return Histogram(bounds, counts)
 
 
-def count_between(sizes: Floats, edges: Floats) -> Floats:
+def count_between(sizes: Floats, edges: Floats, counts: Floats | None = None) -> Floats:
     """Counts in bins that hold their lower edge. The last holds its upper edge too."""
     if sizes.min() * NUDGE < edges[0] or sizes.max() > edges[-1] * NUDGE:
         raise DataError(
             f"The sizes run from {sizes.min():g} to {sizes.max():g}, but `edges` only from "
             f"{edges[0]:g} to {edges[-1]:g}. Widen the edges, or remove the sizes outside them."
         )
-    return np.histogram(np.minimum(sizes * NUDGE, edges[-1]), edges)[0].astype(float)
+    nudged = np.minimum(sizes * NUDGE, edges[-1])
+    return np.histogram(nudged, edges, weights=counts)[0].astype(float)

@@ -8,11 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth._utils.display import Check
+from lobstergrowth.data import factors
 from lobstergrowth.data.parsing import cells
 from lobstergrowth.errors import DataError
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+
+MOST_ANIMALS_IN_ROW = 10**9
 
 
 def _column(values: Any, name: str) -> pd.Series:
@@ -32,7 +35,7 @@ def numbers(values: ArrayLike, name: str) -> Floats:
         raise DataError(f"`{name}` holds {column.dtype} values. Convert them to plain numbers.")
     converted = pd.to_numeric(column.astype(object), errors="coerce")
     failed = column[converted.isna() & column.notna()]
-    text = failed[failed.astype(str).str.strip() != ""]
+    text = failed[~_is_blank(failed)]
     if len(text):
         raise DataError(
             f"`{name}` holds {text.iloc[0]!r} at row {text.index[0]}, which is not a number. "
@@ -41,12 +44,54 @@ def numbers(values: ArrayLike, name: str) -> Floats:
     return converted.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
+def frequencies(counts: ArrayLike | None, rows: pd.Index) -> Floats:
+    """How many animals each row stands for: one, unless `counts` is given."""
+    if counts is None:
+        return np.ones(len(rows))
+    values = numbers(counts, "counts")
+    bad = ~np.isfinite(values) | (values < 0)
+    if bad.any():
+        raise DataError(
+            f"The count is missing or negative at row {listed(rows[bad])}. "
+            "Write 0 for an empty bin."
+        )
+    return values
+
+
+def whole_frequencies(counts: ArrayLike | None, rows: pd.Index) -> NDArray[np.int64]:
+    """`frequencies`, for tests that need real numbers of animals."""
+    values = frequencies(counts, rows)
+    bad = (values != values.round()) | (values > MOST_ANIMALS_IN_ROW)
+    if bad.any():
+        raise DataError(
+            f"The count at row {listed(rows[bad])} is not a whole number up to "
+            f"{MOST_ANIMALS_IN_ROW:,}. Give the numbers of animals that were measured."
+        )
+    return values.astype(np.int64)
+
+
+def joined(by: Any) -> Any:
+    """A table of grouping columns as one column of names, such as "male, 1985", as in a fit."""
+    if not isinstance(by, pd.DataFrame) or by.columns.empty:
+        return by
+    first, *others = (
+        factors.labels(column.mask(_is_blank(column))).astype("string") for _, column in by.items()
+    )
+    for column in others:
+        first = first + ", " + column  # missing if either is
+    return first
+
+
+def _is_blank(column: pd.Series) -> pd.Series:
+    return column.astype(str).str.strip() == ""
+
+
 def labels(values: ArrayLike, name: str) -> pd.Categorical:
     """One column as groups: sorted, unless the user's own categories give an order."""
     column = _column(values, name)
     if column.dtype == object:  # pandas would read a tuple as the levels of an index
         column = column.map(lambda v: ", ".join(map(str, v)) if isinstance(v, tuple) else v)
-    return pd.Categorical(column.mask(column.astype(str).str.strip() == ""))
+    return pd.Categorical(column.mask(_is_blank(column)))
 
 
 def row_labels(**columns: Any) -> pd.Index:

@@ -38,17 +38,33 @@ class Direction(NamedTuple):
     upper: float
 
 
-def direction(bearings: Floats, level: float) -> Direction:
-    """Zar's approximation to Rayleigh's test, and Fisher's distribution-free interval."""
-    n, angles = len(bearings), np.radians(bearings)
-    east, north = np.sin(angles).mean(), np.cos(angles).mean()
-    length, mean = min(float(np.hypot(east, north)), 1.0), float(_compass(east, north))
+def direction(bearings: Floats, counts: Floats, level: float) -> Direction:
+    """Zar's approximation to Rayleigh's test, and Fisher's distribution-free interval.
+
+    `counts` is the number of animals on each bearing.
+    """
+    n = float(counts.sum())
+    angles = np.radians(bearings)
+    east = counts @ np.sin(angles) / n
+    north = counts @ np.cos(angles) / n
+    length = min(float(np.hypot(east, north)), 1.0)
+    mean = float(_compass(east, north))
     p_value = np.exp(np.sqrt(1 + 4 * n + 4 * n**2 * (1 - length**2)) - (1 + 2 * n))
-    across = np.sin(angles - np.radians(mean))
-    sd = np.sqrt(across @ across / (n * (n - 1))) / length if length > 1e-9 else np.inf
+
+    across = np.sin(angles - np.radians(mean))  # each bearing's part at right angles to the mean
+    sd = np.sqrt(counts @ across**2 / (n * (n - 1))) / length if length > 1e-9 else np.inf
     reach = intervals.critical(level, n - 1) * sd
-    # Bearings that may have no preference at all cannot rule out any mean.
-    half = np.degrees(np.arcsin(reach)) if reach < 1 and p_value < 1 - level else 180.0
+    if reach < 1 and p_value < 1 - level:
+        half_width = np.degrees(np.arcsin(reach))
+    else:  # bearings that may have no preference at all cannot rule out any mean
+        half_width = 180.0
     return Direction(
-        n, length, n * length**2, p_value, mean, np.degrees(sd), mean - half, mean + half
+        n=int(n),
+        resultant_length=length,
+        statistic=n * length**2,
+        p_value=p_value,
+        estimate=mean,
+        sd=np.degrees(sd),
+        lower=mean - half_width,
+        upper=mean + half_width,
     )

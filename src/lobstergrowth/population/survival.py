@@ -11,7 +11,7 @@ from lobstergrowth._utils import validation
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.population import inputs, intervals
-from lobstergrowth.population.allometry import LengthWeight
+from lobstergrowth.population.allometry import LengthWeight, power_law
 from lobstergrowth.population.classes import SizeClasses
 from lobstergrowth.population.inputs import Floats
 from lobstergrowth.population.mixture import Classes
@@ -78,7 +78,7 @@ class Mortality(Displayed):
 def mortality(
     classes: SizeClasses | pd.DataFrame,
     *,
-    length_weight: LengthWeight | None = None,
+    length_weight: LengthWeight | tuple[float, float] | None = None,
     bin_width: float = 5.0,
     years: float = 1.0,
     level: float = 0.95,
@@ -94,7 +94,7 @@ def mortality(
     classes : SizeClasses or DataFrame
         The result of `size_classes`. Or a table with each class's `mean`, and either its
         `number` (method ``"given"``), or its `sd` and the `count` in its central bin, or both.
-    length_weight : LengthWeight, optional
+    length_weight : result of `length_weight`, or (a, b), optional
         A curve that gives grams. Adds Ursin's natural mortality, W^(-1/3), for comparison.
     bin_width : float
         The width of the central bin.
@@ -119,8 +119,7 @@ def mortality(
     validation.checked_level(level)
     bin_width = validation.number("bin_width", bin_width, above=0)
     years = validation.number("years", years, above=0)
-    if not isinstance(length_weight, LengthWeight | None):
-        raise DataError("`length_weight` must be the result of length_weight(size, weight).")
+    curve = None if length_weight is None else power_law(length_weight)
     if isinstance(classes, SizeClasses):
         table, methods = classes.classes, _from_mixture(classes, bin_width)
     else:
@@ -129,8 +128,8 @@ def mortality(
     if len(table) < 2:
         raise FitError("Mortality needs at least two size classes, and there are not two here.")
     rates, excluded = _rates(methods, table["mean"].to_numpy(), years, level)
-    if length_weight is not None:
-        weight = length_weight.weight(rates["size"])
+    if curve is not None:
+        weight = curve.weight(rates["size"])
         rates = rates.assign(weight=weight, ursin=weight ** (-1 / 3))
     numbers = table[["mean"]].assign(**{name: found.number for name, found in methods.items()})
     doubts = tuple(_checks(table, methods, excluded, bin_width))
