@@ -95,11 +95,12 @@ class LengthWeight(Displayed):
         return self._mean(self._line(group), np.log(values)).set_axis(pd.Index(values, name="size"))
 
     def _mean(self, line: Line, log_size: Any) -> pd.DataFrame:
-        # The last term is the error of the bias correction itself.
-        variance = line.variance * line.leverage(log_size) + line.variance**2 / (2 * line.df)
+        """The mean weight and its interval, allowing for the error of the bias correction."""
         estimate = np.exp(line.at(log_size) + line.variance / 2)
-        reach = intervals.critical(self.level, line.df)
-        return intervals.lognormal(estimate, np.sqrt(variance), reach)
+        line_variance = line.variance * line.leverage(log_size)
+        correction_variance = line.variance**2 / (2 * line.df)
+        log_sd = np.sqrt(line_variance + correction_variance)
+        return intervals.lognormal(estimate, log_sd, intervals.critical(self.level, line.df))
 
     def _line(self, group: Hashable | None) -> Line:
         if group is None:
@@ -238,7 +239,9 @@ def _group_lines(data: pd.DataFrame) -> tuple[dict[Hashable, Line], list[Check]]
     fitted = {name: _log_line(part) for name, part in data.groupby("group", observed=True)}
     if "all" in fitted:
         raise DataError("`by` has a group called 'all', the name of the pooled curve. Rename it.")
-    lines: dict[Hashable, Line] = {k: v for k, v in fitted.items() if v is not None and _rises(v)}
+    lines: dict[Hashable, Line] = {
+        name: line for name, line in fitted.items() if line is not None and _rises(line)
+    }
     pooled_only = [f"group {name!s}" for name in fitted if name not in lines]
     if unlabelled := data["group"].isna().sum():
         pooled_only.append(f"{unlabelled} animals of no group")
@@ -257,12 +260,17 @@ def _between_groups(lines: list[Line]) -> pd.DataFrame:
 
     tests = {}
     if len(lines) > 1:
-        x, y = np.concatenate([k.x for k in lines]), np.concatenate([k.y for k in lines])
-        spread, slope = np.array([(k.x_squares, k.slope) for k in lines]).T
-        separate = sum(k.residual_squares for k in lines)
-        parallel = separate + spread @ (slope - np.average(slope, weights=spread)) ** 2
+        x = np.concatenate([line.x for line in lines])
+        y = np.concatenate([line.y for line in lines])
+        slopes = np.array([line.slope for line in lines])
+        x_squares = np.array([line.x_squares for line in lines])
+        common_slope = np.average(slopes, weights=x_squares)
+        # The residual sums of squares of the three models.
+        separate = sum(line.residual_squares for line in lines)
+        parallel = separate + x_squares @ (slopes - common_slope) ** 2
         single = Line(x, y).residual_squares
-        extra, df = len(lines) - 1, len(x) - 2 * len(lines)
+        extra = len(lines) - 1
+        df = len(x) - 2 * len(lines)
         rounding = 1e-20 * len(x)  # so that exact data do not divide zero by zero
         for name, simple, full, df1, df2 in (
             ("curve", single, separate, 2 * extra, df),
@@ -297,4 +305,5 @@ def _outlier_p_values(line: Line) -> Floats:
     if line.df < 2 or line.variance < 1e-20:
         return np.ones(line.n)
     share = np.minimum(line.standardised_squares / line.df, 1 - 1e-15)
-    return 2 * line.n * stdtr(line.df - 1, -np.sqrt((line.df - 1) * share / (1 - share)))
+    t = np.sqrt((line.df - 1) * share / (1 - share))
+    return 2 * line.n * stdtr(line.df - 1, -t)

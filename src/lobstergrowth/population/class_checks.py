@@ -54,13 +54,16 @@ def _class_checks(fit: Mixture) -> Iterator[Check]:
 
 
 def _sample_checks(fit: Mixture, search: Search, heaps: Heaps) -> Iterator[Check]:
-    bic, size, _ = min(search.collapsed, default=(np.inf, 0.0, 0))
-    problem = (
-        f"Many sizes are tied near {size:.4g}. A class on that one value was refused. If the "
-        "sizes are heaped on round numbers, put `edges` midway between the heaps; if they are "
-        "binned, the bins are too wide for this class."
-    )
-    problem = str(heaps) if len(heaps.sizes) else problem if bic < fit.bic else ""
+    refused = search.best_collapsed()
+    problem = ""
+    if len(heaps.sizes):
+        problem = str(heaps)
+    elif refused.bic < fit.bic:
+        problem = (
+            f"Many sizes are tied near {refused.size:.4g}. A class on that one value was refused. "
+            "If the sizes are heaped on round numbers, put `edges` midway between the heaps; if "
+            "they are binned, the bins are too wide for this class."
+        )
     yield inputs.check("ties", problem, "No value is heaped with ties.")
     p_value = _goodness_of_fit(fit, search.histogram)
     problem = (
@@ -84,15 +87,18 @@ def _goodness_of_fit(fit: Mixture, sample: Histogram) -> float:
     from scipy.special import chdtrc
 
     below = fit.classes.below(sample.edges).sum(axis=1)
-    cuts, least = [0], max(10.0, sample.total / 50)
+    least = max(10.0, sample.total / 50)
+    cuts = [0]
     below[0], below[-1] = 0, sample.total
     for edge in range(1, len(below) - 1):
         if min(below[edge] - below[cuts[-1]], sample.total - below[edge]) >= least:
             cuts.append(edge)
     cuts.append(len(below) - 1)
-    expected, observed = np.diff(below[cuts]), np.diff(sample.cumulative[cuts])
+    expected = np.diff(below[cuts])
+    observed = np.diff(sample.cumulative[cuts])
+    chi_squared = np.sum((observed - expected) ** 2 / expected)
     df = len(expected) - 1 - fit.parameters
-    return float(chdtrc(df, np.sum((observed - expected) ** 2 / expected))) if df > 0 else 1.0
+    return float(chdtrc(df, chi_squared)) if df > 0 else 1.0
 
 
 def _cut_check(sample: Histogram) -> Check:

@@ -62,18 +62,22 @@ class SizeClasses(Displayed):
         """Each estimate with its standard error and interval, given the number of classes."""
         from scipy.special import expit, logit
 
-        (number, mean, sd), cov, k = self._fit.classes, self._fit.cov, len(self._fit)
-        reach, errors = intervals.critical(self.level), np.sqrt(np.diag(cov))
+        number, mean, sd = self._fit.classes
+        k = len(self._fit)
+        reach = intervals.critical(self.level)
+        _, mean_error, log_sd_error = np.sqrt(np.diag(self._fit.cov)).reshape(3, k)
+
+        # The delta method, from the log numbers to the shares and then to their logits.
         share = number / number.sum()
         jacobian = np.diag(share) - np.outer(share, share)
-        share_sd = np.sqrt(np.diag(jacobian @ cov[:k, :k] @ jacobian))
-        half = reach * share_sd / np.maximum(share * (1 - share), 1e-300)
-        shares = intervals.table(
-            share, share_sd, expit(logit(share) - half), expit(logit(share) + half)
-        )
+        share_sd = np.sqrt(np.diag(jacobian @ self._fit.cov[:k, :k] @ jacobian))
+        half_width = reach * share_sd / np.maximum(share * (1 - share), 1e-300)
+        lower = expit(logit(share) - half_width)
+        upper = expit(logit(share) + half_width)
+        shares = intervals.table(share, share_sd, lower, upper)
         tables = {
-            "mean": intervals.symmetric(mean, errors[k : 2 * k], reach),
-            "sd": intervals.lognormal(sd, errors[2 * k :], reach),
+            "mean": intervals.symmetric(mean, mean_error, reach),
+            "sd": intervals.lognormal(sd, log_sd_error, reach),
             "number": shares * number.sum(),
             "proportion": shares,
         }
@@ -144,23 +148,29 @@ def size_classes(
     search = Search(heaps.levelled, spreads)
     search.run(classes or MOST_CLASSES, stop_early=classes is None)
     fits = sorted(search.fits, key=lambda fit: fit.bic)
-    fit = next((fit for fit in fits if classes in (None, len(fit))), None)
-    if fit is None:
-        raise FitError(
-            f"These sizes do not support {classes or 'any'} classes: in every fit a class "
-            "vanished, merged with another or shrank onto one value. "
-            + ("Ask for fewer classes, or let BIC choose." if fits else "Use narrower bins.")
-        )
-    bic, size, fewer = min(search.collapsed, default=(np.inf, 0.0, 0))
-    if classes is None and bic < fit.bic - 10 and fewer < len(fit):
-        raise FitError(
-            f"The class near {size:.4g} is too narrow for its bins, and fitting around it would "
-            "invent other classes. Use narrower bins, or leave those sizes out."
-        )
+    fit = _chosen(fits, search, classes)
     doubts = (inputs.exclusion_check(excluded), *class_checks(fit, sample, search, heaps))
     fit = replace(fit, classes=heaps.restore(fit.classes))
     warn_failed(doubts)
     return SizeClasses(_candidates(fits), excluded, Checks(doubts), level, fit, sample)
+
+
+def _chosen(fits: list[Mixture], search: Search, classes: int | None) -> Mixture:
+    """The first of `fits`, which are in order of BIC, that has the number of classes asked for."""
+    fit = next((fit for fit in fits if classes in (None, len(fit))), None)
+    if fit is None:
+        remedy = "Ask for fewer classes, or let BIC choose." if fits else "Use narrower bins."
+        raise FitError(
+            f"These sizes do not support {classes or 'any'} classes: in every fit a class "
+            f"vanished, merged with another or shrank onto one value. {remedy}"
+        )
+    refused = search.best_collapsed()
+    if classes is None and refused.bic < fit.bic - 10 and refused.classes < len(fit):
+        raise FitError(
+            f"The class near {refused.size:.4g} is too narrow for its bins, and fitting around it "
+            "would invent other classes. Use narrower bins, or leave those sizes out."
+        )
+    return fit
 
 
 def _read(

@@ -97,9 +97,9 @@ def leslie(catch: ArrayLike, effort: ArrayLike, *, level: float = 0.95) -> Deple
     checked_level(level)
     rows = inputs.row_labels(catch=catch, effort=None if np.isscalar(effort) else effort)
     catches = _amounts(catch, "catch", rows)
-    efforts = _amounts(
-        np.full(len(rows), effort) if np.isscalar(effort) else effort, "effort", rows
-    )
+    if np.isscalar(effort):
+        effort = np.full(len(rows), effort)
+    efforts = _amounts(effort, "effort", rows)
     keep, excluded = inputs.screen(
         rows,
         {
@@ -151,41 +151,56 @@ def _declining_line(earlier: Floats, rate: Floats) -> Line:
 
 
 def _estimates(line: Line, total_catch: float, total_effort: float, level: float) -> pd.DataFrame:
+    """The line is catch per effort = q (stock - earlier catch), after Leslie and Davis (1939)."""
     reach = intervals.critical(level, line.df)
-    q = -line.slope
-    stock = line.x_mean + line.y_mean / q
-    stock_sd = np.sqrt(line.variance * line.leverage(stock)) / q
+    catchability = -line.slope
+    stock = line.x_mean + line.y_mean / catchability
+    stock_sd = np.sqrt(line.variance * line.leverage(stock)) / catchability
     lower, upper = _fieller(line, reach)
     # The stock cannot have been smaller than what was taken from it.
     lower = max(lower, total_catch if stock >= total_catch else 0.0)
-    rates = intervals.symmetric(q, line.slope_sd, reach).clip(lower=0)
+    rates = intervals.symmetric(catchability, line.slope_sd, reach).clip(lower=0)
     rows = [intervals.table(stock, stock_sd, lower, upper), rates, rates * total_effort]
     names = ["initial_stock", "catchability", "fishing_mortality"]
     return pd.concat(rows).set_axis(pd.Index(names, name="parameter"))
 
 
 def _fieller(line: Line, reach: float) -> tuple[float, float]:
-    """Where the line's confidence band meets zero. Unbounded if the slope may be zero."""
-    beyond = -line.y_mean / line.slope
+    """Where the line's confidence band meets zero (Fieller 1954).
+
+    `g` is the squared relative half-width of the slope's interval. From 1 up the slope may be
+    zero, and the stock has no upper limit.
+    """
+    remaining = -line.y_mean / line.slope  # the stock, less the mean earlier catch
     g = (reach * line.slope_sd / line.slope) ** 2
     height_error = reach**2 * line.variance / (line.n * line.slope**2)
-    if g >= 1 and height_error >= beyond**2:
+    if g >= 1 and height_error >= remaining**2:
         return 0.0, np.inf
-    far = beyond + np.sqrt(g * beyond**2 + (1 - g) * height_error)
-    lower = line.x_mean + (beyond**2 - height_error) / far
-    return lower, line.x_mean + far / (1 - g) if g < 1 else np.inf
+    # The two roots of Fieller's quadratic, in a form that stays exact as g nears 1.
+    root = remaining + np.sqrt(g * remaining**2 + (1 - g) * height_error)
+    lower = line.x_mean + (remaining**2 - height_error) / root
+    upper = line.x_mean + root / (1 - g) if g < 1 else np.inf
+    return lower, upper
 
 
 def _catchability_without(line: Line) -> Floats:
     """Catchability with each point out of the regression; its catch still counts as removed."""
-    return -line.slope + (line.x - line.x_mean) * line.residuals / line.freedom / line.x_squares
+    deleted_residuals = line.residuals / line.residual_share
+    return -line.slope + (line.x - line.x_mean) * deleted_residuals / line.x_squares
 
 
 def _dominates(line: Line) -> inputs.Flags:
-    cook = line.standardised_squares * (1 - line.freedom) / (2 * line.freedom)
-    change = np.abs(_catchability_without(line) / line.slope + 1)
-    fixes_slope = line.freedom < 1e-9
-    return fixes_slope | ((cook > COOKS_DISTANCE) & (change > CHANGE_IN_CATCHABILITY))
+    leverage = 1 - line.residual_share
+    cooks_distance = line.standardised_squares * leverage / (2 * line.residual_share)
+    catchability = -line.slope
+    change = np.abs(_catchability_without(line) / catchability - 1)
+    influential = (cooks_distance > COOKS_DISTANCE) & (change > CHANGE_IN_CATCHABILITY)
+    return influential | _fixes_slope(line)
+
+
+def _fixes_slope(line: Line) -> inputs.Flags:
+    """Whether all the other periods have the same earlier catch, and so give no slope."""
+    return line.residual_share < 1e-9
 
 
 def _checks(line: Line, periods: pd.DataFrame, stock: pd.Series, total: float) -> Iterator[Check]:
@@ -204,15 +219,13 @@ def _checks(line: Line, periods: pd.DataFrame, stock: pd.Series, total: float) -
         )
     yield inputs.check("stock covers catch", problem, "The stock exceeds the total catch.")
     without = _catchability_without(line)
-    problems = [
-        f"Period {periods.index[i]} dominates the fit: without it, "
-        + (
-            f"catchability goes from {-line.slope:.3g} to {without[i]:.3g}."
-            if without[i] > 0 and line.freedom[i] > 1e-9
-            else "no decline can be seen."
-        )
-        for i in np.flatnonzero(periods["dominates"]).tolist()
-    ]
+    problems = []
+    for i in np.flatnonzero(periods["dominates"]).tolist():
+        if without[i] > 0 and not _fixes_slope(line)[i]:
+            effect = f"catchability goes from {-line.slope:.3g} to {without[i]:.3g}"
+        else:
+            effect = "no decline can be seen"
+        problems.append(f"Period {periods.index[i]} dominates the fit: without it, {effect}.")
     if problems:
         problems.append("Catchability may not be constant, which would bias the stock and F.")
     yield inputs.check("dominating period", " ".join(problems), "No period dominates the fit.")

@@ -92,7 +92,8 @@ def _kolmogorov_smirnov(first: Sample, second: Sample) -> tuple[float, float]:
     from scipy.stats import ks_2samp, kstwo
 
     if max(first.n, second.n) <= EXACT_KS_ANIMALS:
-        test = ks_2samp(*(np.repeat(x.sizes, x.counts.astype(int)) for x in (first, second)))
+        a, b = (np.repeat(x.sizes, x.counts.astype(int)) for x in (first, second))
+        test = ks_2samp(a, b)
         return test.statistic, test.pvalue
     sizes = np.union1d(first.sizes, second.sizes)
     gap = np.abs(first.number_up_to(sizes) / first.n - second.number_up_to(sizes) / second.n).max()

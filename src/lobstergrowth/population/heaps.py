@@ -51,15 +51,21 @@ def find_heaps(sample: Histogram) -> Heaps:
     """Bins that stand further above their neighbours than chance or a narrow class explains."""
     from scipy.special import betainc
 
-    counts, width = sample.counts, np.diff(sample.edges)
+    counts = sample.counts
+    width = np.diff(sample.edges)
     density = np.pad(counts / width, 2, mode="reflect")
+    # What each bin would hold at the density of the bins one away, and two away. Shape (2, n_bins).
     near = np.array([density[1:-3], density[3:-1]]) * width
     far = np.array([density[:-4], density[4:]]) * width
+
     # The peak of a class whose SD is half a bin is 4.3 times its neighbours, and falls on beyond.
-    ratio = np.where(far.sum(axis=0) > near.sum(axis=0) / 2, 1.5, 5)
-    chance = betainc(np.maximum(counts, 1e-9), near.sum(axis=0) + 1, 1 / 3)
-    heaped = (counts > ratio * near.max(axis=0)) & (chance < 1e-5)
+    level_around = far.sum(axis=0) > near.sum(axis=0) / 2
+    stands_out = counts > np.where(level_around, 1.5, 5) * near.max(axis=0)
+    # The binomial chance of so many in one of three equally likely bins.
+    p_value = betainc(np.maximum(counts, 1e-9), near.sum(axis=0) + 1, 1 / 3)
+    heaped = stands_out & (p_value < 1e-5)
+
     gaps = np.diff(sample.centres[heaped])
-    rounded = len(gaps) > 1 and np.quantile(gaps, 0.6) < 1.2 * gaps.min()
-    excess = np.where(heaped & (not rounded), counts - near.mean(axis=0), 0)
+    evenly_spaced = len(gaps) > 1 and np.quantile(gaps, 0.6) < 1.2 * gaps.min()
+    excess = np.where(heaped & (not evenly_spaced), counts - near.mean(axis=0), 0)
     return Heaps(sample.centres[heaped], excess[heaped], Histogram(sample.edges, counts - excess))

@@ -54,11 +54,12 @@ def from_sizes(sizes: Floats, counts: Floats) -> Histogram:
     """Bin sizes on the step to which they were recorded, or a multiple if that is very fine."""
     origin, step = sizes.min(), _common_step(sizes)
     span = np.ptp(np.quantile(sizes, [0.01, 0.99], method="nearest"))
-    merged = max(1, np.ceil(span / step / FINEST - 1e-6))
-    bins, place = np.unique(np.round((sizes - origin) / step) // merged, return_inverse=True)
-    edges = np.union1d(bins, bins + 1)
-    binned = np.bincount(np.searchsorted(edges, bins)[place], weights=counts)
-    return Histogram(origin + (edges * merged - 0.5) * step, binned.astype(float))
+    steps_in_bin = max(1, np.ceil(span / step / FINEST - 1e-6))
+    bin_number = np.round((sizes - origin) / step) // steps_in_bin
+    edge_numbers = np.union1d(bin_number, bin_number + 1)  # a run of empty bins becomes one
+    binned = np.bincount(np.searchsorted(edge_numbers, bin_number), weights=counts)
+    edges = origin + (edge_numbers * steps_in_bin - 0.5) * step
+    return Histogram(edges, binned.astype(float))
 
 
 def grouped(sizes: Floats, edges: Floats) -> Histogram:

@@ -37,7 +37,11 @@ def binomial(successes: ArrayLike, trials: ArrayLike, level: float) -> pd.DataFr
     """Proportions with Clopper and Pearson's exact interval, which holds at 0 and at 1."""
     from scipy.special import betaincinv
 
-    x, n = np.asarray(successes, dtype=float), np.asarray(trials, dtype=float)
-    lower = np.where(x > 0, betaincinv(np.maximum(x, 1), n - x + 1, (1 - level) / 2), 0)
-    upper = np.where(x < n, betaincinv(x + 1, np.maximum(n - x, 1), (1 + level) / 2), 1)
-    return table(x / n, np.sqrt(x * (n - x) / n**3), lower, upper)
+    x = np.asarray(successes, dtype=float)
+    n = np.asarray(trials, dtype=float)
+    tail = (1 - level) / 2
+    lower = betaincinv(np.maximum(x, 1), n - x + 1, tail)
+    upper = betaincinv(x + 1, np.maximum(n - x, 1), 1 - tail)
+    share = x / n
+    sd = np.sqrt(share * (1 - share) / n)
+    return table(share, sd, np.where(x > 0, lower, 0), np.where(x < n, upper, 1))

@@ -33,11 +33,11 @@ class Line:
         return 1 - self.residual_squares / float(np.sum((self.y - self.y_mean) ** 2))
 
     @property
-    def freedom(self) -> Floats:
-        """One minus each point's leverage; near zero where the line must pass through it."""
+    def residual_share(self) -> Floats:
+        """One minus each point's leverage: near zero where the line must pass through the point."""
         return np.maximum(1 - self.leverage(self.x), 1e-12)
 
     @property
     def standardised_squares(self) -> Floats:
         """The squares of the internally studentised residuals."""
-        return self.residuals**2 / self.freedom / (self.variance or 1.0)
+        return self.residuals**2 / self.residual_share / (self.variance or 1.0)

@@ -49,6 +49,14 @@ class Mixture:
         return len(self.classes.mean)
 
 
+class Collapsed(NamedTuple):
+    """A maximum that was refused, because its class at `size` had shrunk onto one value."""
+
+    bic: float
+    size: float
+    classes: int
+
+
 class Likelihood:
     """The likelihood of `k` classes whose SDs are tied together as `spread` says."""
 
@@ -56,7 +64,8 @@ class Likelihood:
         full = histogram.counts > 0
         self.histogram, self.k, self.spread = histogram, k, spread
         self.counts = histogram.counts[full]
-        self.bounds = np.array([histogram.edges[:-1][full], histogram.edges[1:][full]])[..., None]
+        lower, upper = histogram.edges[:-1][full], histogram.edges[1:][full]
+        self.bounds = np.array([lower, upper])[..., None]  # shape (2, n_full_bins, 1)
         self.parameters = 3 * k - 1 if spread == "free" else 2 * k
 
     def unpack(self, theta: Floats) -> Classes:
@@ -86,16 +95,24 @@ class Likelihood:
         from scipy.special import log_ndtr
 
         number, mean, sd = self.unpack(theta)
-        z = (self.bounds - mean) / sd
+        log_number = theta[: self.k]
+        z = (self.bounds - mean) / sd  # shape (2, n_full_bins, k)
+        z_lower, z_upper = z
+
         # Work in the nearer tail and in logs, so that a far outlier keeps a probability.
-        near, far = log_ndtr(np.minimum(z[1], -z[0])), log_ndtr(np.minimum(z[0], -z[1]))
-        log_joint = theta[: self.k] + near + np.log(-np.expm1(np.minimum(far - near, -1e-300)))
-        log_bin = np.logaddexp.reduce(log_joint, axis=1, keepdims=True)
-        density = np.exp(np.minimum(theta[: self.k] - z**2 / 2 - log_bin, 50)) / np.sqrt(2 * np.pi)
+        near = log_ndtr(np.minimum(z_upper, -z_lower))
+        far = log_ndtr(np.minimum(z_lower, -z_upper))
+        log_share_inside = np.log(-np.expm1(np.minimum(far - near, -1e-300)))
+        log_by_class = log_number + near + log_share_inside
+        log_bin = np.logaddexp.reduce(log_by_class, axis=1, keepdims=True)
+
+        # Each class's density at a bin's two edges, over the number expected in that bin.
+        log_ratio = np.minimum(log_number - z**2 / 2 - log_bin, 50)
+        at_lower, at_upper = np.exp(log_ratio) / np.sqrt(2 * np.pi)
         gradient = [
-            number - self.counts @ np.exp(log_joint - log_bin),
-            self.counts @ (density[1] - density[0]) / sd,
-            self.counts @ (z[1] * density[1] - z[0] * density[0]),
+            number - self.counts @ np.exp(log_by_class - log_bin),
+            self.counts @ (at_upper - at_lower) / sd,
+            self.counts @ (z_upper * at_upper - z_lower * at_lower),
         ]
         total = self.histogram.total
         value = number.sum() - total - self.counts @ (log_bin[:, 0] - np.log(total))
@@ -111,12 +128,15 @@ class Likelihood:
     def limits(self) -> Floats:
         """The lower and upper bounds of each parameter."""
         low, high = self.bounds[0].min(), self.bounds[1].max()
-        narrowest, total = np.diff(self.bounds, axis=0).min() / 4, self.histogram.total
+        narrowest = np.diff(self.bounds, axis=0).min() / 4
         low = max(low, narrowest)
-        unit = (high, low) if self.spread == "proportional" else (1, 1)
-        rows = [np.log([1e-3, 2 * total])] * self.k + [np.array([low, high])] * self.k
-        spread = np.log([narrowest / unit[0], high / unit[1]])
-        return np.array(rows + [spread] * (self.parameters + 1 - 2 * self.k))
+        log_number = np.log([1e-3, 2 * self.histogram.total])
+        if self.spread == "proportional":
+            log_spread = np.log([narrowest / high, high / low])
+        else:
+            log_spread = np.log([narrowest, high])
+        spreads = self.k if self.spread == "free" else 1
+        return np.repeat([log_number, [low, high], log_spread], [self.k, self.k, spreads], axis=0)
 
     def climb(self, start: Floats, steps: int) -> tuple[float, Floats]:
         """The log-likelihood and the parameters after so many steps uphill from a start."""
@@ -154,15 +174,13 @@ class Likelihood:
         tiny = classes.number[classes.number < FEWEST_ANIMALS].sum()
         if tiny > (0 if self.spread == "free" else 0.02 * self.histogram.total):
             return None
-        steps = np.diag(1e-3 * scale)
-        hessian = np.array([self(theta + h)[1] - self(theta - h)[1] for h in steps]) * scale / 2e-3
-        hessian = (hessian + hessian.T) / 2
-        if np.linalg.eigvalsh(hessian)[0] < 1e-5 or np.abs(self(theta)[1] * scale).max() > 0.01:
+        hessian = self._scaled_hessian(theta, scale)
+        gradient = self(theta)[1] * scale
+        if np.linalg.eigvalsh(hessian)[0] < 1e-5 or np.abs(gradient).max() > 0.01:
             return None
         order = np.argsort(classes.mean)
-        jacobian = (self.jacobian(theta) * scale)[
-            np.add.outer(self.k * np.arange(3), order).ravel()
-        ]
+        rows = np.concatenate([order, self.k + order, 2 * self.k + order])
+        jacobian = (self.jacobian(theta) * scale)[rows]
         total = self.histogram.total
         number = classes.number[order] * total / classes.number.sum()
         return Mixture(
@@ -174,18 +192,24 @@ class Likelihood:
             jacobian @ np.linalg.solve(hessian, jacobian.T),
         )
 
+    def _scaled_hessian(self, theta: Floats, scale: Floats) -> Floats:
+        """By central differences of the gradient, in units of `scale`."""
+        changes = [self(theta + h)[1] - self(theta - h)[1] for h in np.diag(1e-3 * scale)]
+        hessian = np.array(changes) * scale / 2e-3
+        return (hessian + hessian.T) / 2
+
 
 class Search:
-    """The best fit of each number of classes and each kind of spread.
-
-    `fits` holds them, and `collapsed` holds the BIC, the place and the number of classes of each
-    maximum that was refused because a class had shrunk onto one value.
-    """
+    """The best fit of each number of classes and each kind of spread, in `fits`."""
 
     def __init__(self, histogram: Histogram, spreads: Iterable[str]) -> None:
         self.histogram, self.spreads = histogram, tuple(spreads)
         self.fits: list[Mixture] = []
-        self.collapsed: list[tuple[float, float, int]] = []
+        self.collapsed: list[Collapsed] = []
+
+    def best_collapsed(self) -> Collapsed:
+        """The refused maximum of lowest BIC, which is infinite if none was refused."""
+        return min(self.collapsed, default=Collapsed(np.inf, 0.0, 0))
 
     def run(self, most: int, *, stop_early: bool) -> None:
         for k in range(1, most + 1):
@@ -206,7 +230,7 @@ class Search:
                 number, mean, sd = likelihood.unpack(theta)
                 bic = likelihood.parameters * np.log(self.histogram.total) - 2 * loglik
                 if number[np.argmin(sd)] > 2 * FEWEST_ANIMALS:  # fewer are outliers, not ties
-                    self.collapsed.append((bic, mean[np.argmin(sd)], likelihood.k))
+                    self.collapsed.append(Collapsed(bic, mean[np.argmin(sd)], likelihood.k))
             elif (fit := likelihood.accept(loglik, theta)) is not None:
                 self.fits.append(fit)
                 return

@@ -54,10 +54,9 @@ def direction(bearings: Floats, counts: Floats, level: float) -> Direction:
     across = np.sin(angles - np.radians(mean))  # each bearing's part at right angles to the mean
     sd = np.sqrt(counts @ across**2 / (n * (n - 1))) / length if length > 1e-9 else np.inf
     reach = intervals.critical(level, n - 1) * sd
-    if reach < 1 and p_value < 1 - level:
-        half_width = np.degrees(np.arcsin(reach))
-    else:  # bearings that may have no preference at all cannot rule out any mean
-        half_width = 180.0
+    # Bearings that may have no preference at all cannot rule out any mean.
+    has_direction = reach < 1 and p_value < 1 - level
+    half_width = np.degrees(np.arcsin(reach)) if has_direction else 180.0
     return Direction(
         n=int(n),
         resultant_length=length,

@@ -56,8 +56,10 @@ class Mortality(Displayed):
     @property
     def survival(self) -> pd.DataFrame:
         """The share that survives a year, exp(-m), with its standard error and interval."""
-        shares = np.exp(-self._rates[["estimate", "upper", "lower"]].to_numpy()).T
-        table = intervals.table(shares[0], shares[0] * self._rates["sd"], shares[1], shares[2])
+        rates = self._rates
+        share = np.exp(-rates["estimate"])
+        lower, upper = np.exp(-rates["upper"]), np.exp(-rates["lower"])
+        table = intervals.table(share, share * rates["sd"], lower, upper)
         return table.set_axis(self._rates.index)
 
     def summary(self) -> pd.DataFrame:
@@ -140,7 +142,7 @@ def mortality(
 
 
 def _counted(count: Floats, probability: Floats | float = 1.0) -> Numbers:
-    """Numbers raised from Poisson counts."""
+    """Numbers raised from Poisson counts (Olsen and Koblic 1975, equation 7)."""
     return Numbers(count / probability, np.diag(1 / np.where(count > 0, count, 1)))
 
 
@@ -149,11 +151,15 @@ def _from_mixture(result: SizeClasses, bin_width: float) -> dict[str, Numbers]:
     windows = fit.classes.mean[:, None] + np.array([-0.5, 0.5]) * bin_width
     # A window cuts through recorded bins. Share out their probability as their count is shared.
     below = (fit.classes.below(sample.edges) / fit.classes.number).T
-    chance = [np.interp(w, sample.edges, b) for w, b in zip(windows, below, strict=True)]
+    probability = [
+        np.diff(np.interp(window, sample.edges, shares))[0]
+        for window, shares in zip(windows, below, strict=True)
+    ]
     count = np.diff(np.interp(windows, sample.edges, sample.cumulative))[:, 0]
+    k = len(fit)
     return {
-        "mixture": Numbers(fit.classes.number, fit.cov[: len(fit), : len(fit)]),
-        "bin": _counted(count, np.diff(chance)[:, 0]),
+        "mixture": Numbers(fit.classes.number, fit.cov[:k, :k]),
+        "bin": _counted(count, np.array(probability)),
     }
 
 
@@ -192,6 +198,7 @@ def _from_table(table: pd.DataFrame, bin_width: float) -> dict[str, Numbers]:
 def _rates(
     methods: dict[str, Numbers], mean: Floats, years: float, level: float
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each pair's mortality (Olsen and Koblic's equation 9), and the pairs that give none."""
     rows, excluded = [], []
     for method, (number, cov) in methods.items():
         for i in range(len(mean) - 1):
@@ -213,21 +220,20 @@ def _rates(
 def _checks(
     table: pd.DataFrame, methods: dict[str, Numbers], excluded: pd.DataFrame, bin_width: float
 ) -> Iterator[Check]:
-    problems = [
-        f"No mortality is given where {reason}: "
-        + inputs.listed(f"class {i} to {j} ({method})" for method, i, j in pairs[PAIR].to_numpy())
-        + "."
-        for reason, pairs in excluded.groupby("reason")
-    ]
+    problems = []
+    for reason, pairs in excluded.groupby("reason"):
+        names = [f"class {i} to {j} ({method})" for method, i, j in pairs[PAIR].to_numpy()]
+        problems.append(f"No mortality is given where {reason}: {inputs.listed(names)}.")
     yield inputs.check("decline", " ".join(problems), "Numbers fall from each class to the next.")
     if "bin" not in methods:
         return
     number = next(iter(methods.values())).number
     classes = Classes(number, table["mean"].to_numpy(), table["sd"].to_numpy())
-    inside = classes.below(classes.mean + bin_width / 2) - classes.below(
-        classes.mean - bin_width / 2
-    )
-    mixed = table.index[(np.diag(inside) < (1 - MOST_OVERLAP) * inside.sum(axis=1)) & (number > 0)]
+    half = bin_width / 2
+    # The animals in each class's central bin (rows) that belong to each class (columns).
+    inside = classes.below(classes.mean + half) - classes.below(classes.mean - half)
+    shared = np.diag(inside) < (1 - MOST_OVERLAP) * inside.sum(axis=1)
+    mixed = table.index[shared & (number > 0)]
     problem = (
         f"The bin method overstates class {inputs.listed(mixed)}: other classes supply over "
         f"{MOST_OVERLAP:.0%} of the central bin, of width {bin_width:g}. Prefer the mixture."
