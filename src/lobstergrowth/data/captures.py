@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.data import screening, timing
+from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.cells import counted, quoted
 from lobstergrowth.data.parsing.options import Options
@@ -83,7 +84,8 @@ def read_captures(
         captures = _consistent(reading, _captures(reading))
         error = _measurement_error(reading, captures, immediate_days)
         start, end = _pair(reading, captures, pairs, min_days)
-        frame = reading.frame(_records(start, end), start.index.to_numpy())
+        frame = reading.frame(_records(captures, start, end), start.index.to_numpy())
+        states.refuse_contradictions(frame, "release_size", "recapture_size")
         return Tags(**reading.finish(frame), measurement_error=error)
 
 
@@ -92,6 +94,7 @@ def _captures(reading: Reading) -> pd.DataFrame:
     reading.use("id")
     [size] = reading.sizes("size")
     columns = reading.animals() | {"size": size}
+    columns |= read_counts(reading, size) | states.read_states(reading, "molted", "mature")
     reading.exclude(pd.isna(columns["id"]), "id is missing")
     reading.require_size("size", size)
     columns["animal"] = pd.factorize(columns["id"])[0]
@@ -194,7 +197,9 @@ def _spaced(animals: list[int], days: list[float], min_days: float) -> np.ndarra
     return spaced
 
 
-def _records(start: pd.DataFrame, end: pd.DataFrame) -> dict[str, np.ndarray]:
+def _records(
+    captures: pd.DataFrame, start: pd.DataFrame, end: pd.DataFrame
+) -> dict[str, np.ndarray]:
     first, last = ({name: side[name].to_numpy() for name in side} for side in (start, end))
     columns = {
         "release_size": first["size"],
@@ -207,4 +212,16 @@ def _records(start: pd.DataFrame, end: pd.DataFrame) -> dict[str, np.ndarray]:
         columns["release_month"] = dates.month_of(first["date"])
     elif "time" in first:
         columns["release_time"] = first["time"]
-    return columns | {name: first[name] for name in ("id", "sex") if name in first}
+    columns |= {name: first[name] for name in ("id", "sex", "count") if name in first}
+    if "molted" in captures:
+        columns["molted"] = _molted_between(captures["molted"], start.index, end.index)
+    if "mature" in captures:
+        columns |= {"mature": first["mature"], "recapture_mature": last["mature"]}
+    return columns
+
+
+def _molted_between(molted: pd.Series, start: pd.Index, end: pd.Index) -> np.ndarray:
+    """A capture says whether the animal molted since the one before. A record may span several."""
+    tally = pd.DataFrame({"yes": molted == 1, "unknown": molted.isna()}).cumsum()
+    yes, unknown = (tally.loc[end].to_numpy() - tally.loc[start].to_numpy()).T
+    return np.select([yes > 0, unknown > 0], [1.0, np.nan], 0.0)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lobstergrowth.data import screening, timing
+from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.options import Options
 from lobstergrowth.data.parsing.table import Source
@@ -51,11 +52,14 @@ def read_molts(
     with naming(source):
         reading = Reading(source, headers.MOLTS, options)
         values = _sizes(reading) | _periods(reading) | reading.animals()
+        values |= read_counts(reading, values["premolt_size"])
+        values |= states.read_states(reading, "mature", "recapture_mature")
         screening.flag_slipped_decimals(reading, values["premolt_size"], values["postmolt_size"])
         screening.doubt_shrinking(reading, values["increment"])
         reading.flag(values["increment"] <= 0, "the animal did not grow at this molt")
         kept = np.flatnonzero(reading.kept)
         frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
+        states.refuse_contradictions(frame, "premolt_size", "postmolt_size")
         screening.flag_repeats(reading, frame)
         return Molts(**reading.finish(frame))
 

@@ -1,7 +1,7 @@
 """One reading of a source: the steps, and the account of every row, that all readers share."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Any
@@ -19,7 +19,7 @@ from lobstergrowth.data.records import describe_rows
 from lobstergrowth.errors import DataError, warn
 
 # No covariate may take a name to which the models give a meaning.
-_RESERVED = {"row", "id", "sex", "days", "release_month", "release_time"} | {
+_RESERVED = {"row", "id", "sex", "days", "release_month", "release_time", "count"} | {
     f"{stage}_{kind}"
     for stage in headers.TAGS.stages + headers.MOLTS.stages
     for kind in ("size", "date")
@@ -62,6 +62,11 @@ class Reading:
     def has(self, *names: str) -> bool:
         """Whether there is a column with something in it for each name."""
         return all(name in self.found and not self._empty(self.found[name]) for name in names)
+
+    def unclaimed(self) -> list[Column]:
+        """The columns with something in them that no name has been given to."""
+        claimed = self.found.values()
+        return [c for c in self.table.columns if c not in claimed and not self._empty(c)]
 
     def _empty(self, column: Column) -> bool:
         return not self.table.reread and all(map(is_missing, column.cells))
@@ -122,14 +127,14 @@ class Reading:
     def _numbers(self, column: Column) -> np.ndarray:
         return read_numbers(column, self.options.decimal, self._marks)
 
-    def numbers(self, name: str, signed: bool = False) -> np.ndarray:
-        """A column's numbers. In a `signed` one, -1 and -9 are values and not codes for missing."""
+    def numbers(self, name: str, codes: Sequence[float] = MISSING_CODES) -> np.ndarray:
+        """A column's numbers, with NaN for the `codes` that mean missing."""
         values = self._numbers(self.use(name))
-        values[np.isin(values, MISSING_CODES[2:] if signed else MISSING_CODES)] = np.nan
+        values[np.isin(values, codes)] = np.nan
         return values
 
     def sizes(self, *names: str, signed: str = "") -> list[np.ndarray]:
-        """Some columns of sizes, in mm."""
+        """Some columns of sizes, in mm. In the `signed` one, -1 and -9 are values."""
         columns = [self.use(name) for name in names]
         for name, column in zip(names, columns, strict=True):
             if headers.is_share_or_rate(column.label):
@@ -143,14 +148,16 @@ class Reading:
                 "measures of the animal, and their difference would not be growth. Convert one."
             )
         sizes = []
-        for name, unit in zip(names, self._size_units(columns), strict=True):
-            values = self.numbers(name, signed=name == signed)
+        for name, unit in zip(names, self.size_units(*names), strict=True):
+            values = self.numbers(name, MISSING_CODES[2:] if name == signed else MISSING_CODES)
             sizes.append(values if unit == 1 else np.round(values * unit, 10))
             if unit != 1:
                 self.table.notes.append(f"{name} was multiplied by {unit:g} to give mm.")
         return sizes
 
-    def _size_units(self, columns: list[Column]) -> list[float]:
+    def size_units(self, *names: str) -> list[float]:
+        """The millimetres in one unit of each of some columns of sizes."""
+        columns = [self.found[name] for name in names]
         stated = [headers.size_unit(column.label) for column in columns]
         spelled = listed([quoted(column.label) for column in columns])
         if given := self.options.size_unit:
@@ -199,7 +206,8 @@ class Reading:
             raise DataError(f"None of its records can be used: {'; '.join(reasons)}.")
         data: dict[str, Any] = dict(columns)
         unused = [column for column in self.table.columns if column not in self._used.values()]
-        reserved = _RESERVED | set(self._renamed.values())
+        declined = {name for name in headers.OPTIONAL if self.chosen.get(name, True) in (None, "")}
+        reserved = _RESERVED | declined | set(self._renamed.values())
         whole = np.array_equal(positions, np.arange(len(self.kept)))
         for column in unused:
             if self._empty(column):

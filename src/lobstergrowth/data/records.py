@@ -1,5 +1,7 @@
 """Validated records: tag recaptures and tank molts."""
 
+import hashlib
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -16,6 +18,27 @@ MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "
 
 def _no_rows() -> pd.DataFrame:
     return pd.DataFrame({"row": pd.Series(dtype="int64"), "reason": pd.Series(dtype="str")})
+
+
+def _as_bytes(column: pd.Series) -> bytes:
+    """A column's values, alike for 3 and 3.0, and for each way of storing text or dates."""
+    if column.dtype.kind in "biuf":
+        numbers = column.to_numpy(float, na_value=np.nan)
+        return np.where(np.isnan(numbers), np.nan, numbers + 0.0).astype("<f8").tobytes()
+    texts = column.astype(object).map(str).where(column.notna(), "")
+    return json.dumps(texts.tolist()).encode()
+
+
+def _summary(values: pd.Series, counts: pd.Series) -> dict[str, float]:
+    """The count, range and median of a measure over the animals that have it."""
+    known = values.notna().to_numpy()
+    if not known.any():
+        return {"count": 0, "min": np.nan, "median": np.nan, "max": np.nan}
+    order = np.argsort(values.to_numpy()[known])
+    ordered, animals = values.to_numpy()[known][order], counts.to_numpy()[known][order].cumsum()
+    middle = np.searchsorted(animals, [(animals[-1] + 1) // 2, animals[-1] // 2 + 1])
+    median = ordered[middle].mean()
+    return {"count": animals[-1], "min": ordered[0], "median": median, "max": ordered[-1]}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,13 +72,28 @@ class Records(Displayed):
     def __len__(self) -> int:
         return len(self.frame)
 
+    def _fingerprint(self) -> str:
+        """A hash of the records' rows, columns and values, whatever source they came from."""
+        digest = hashlib.sha256(self.frame.index.to_numpy("<i8").tobytes())
+        for name in sorted(self.frame, key=str):
+            digest.update(json.dumps(str(name)).encode())
+            digest.update(_as_bytes(self.frame[name]))
+        return digest.hexdigest()
+
     def _blocks(self) -> Iterable[Block]:
         frame = self.frame
-        yield f"{type(self).__name__}: {counted(len(self), 'record')} from {self.source}"
+        amount = counted(len(self), "record")
+        if "count" in frame:
+            amount += f" of {counted(int(animal_counts(frame).sum()), 'animal')}"
+        yield f"{type(self).__name__}: {amount} from {self.source}"
         measures = [name for name in MEASURES if name in frame]
-        yield frame[measures].agg(["count", "min", "median", "max"]).T
+        counts = pd.Series(animal_counts(frame), frame.index).astype("int64")
+        yield pd.DataFrame({name: _summary(frame[name], counts) for name in measures}).T
+        if isinstance(self, Tags) and len(frame):
+            growth = frame["recapture_size"] - frame["release_size"]
+            yield f"Mean increment: {np.average(growth, weights=counts):.1f} mm"
         if "sex" in frame:
-            sexes = frame["sex"].value_counts().sort_index()
+            sexes = counts.groupby(frame["sex"]).sum()
             yield "Sex: " + listed([f"{sex} ({count:,})" for sex, count in sexes.items()])
         if others := [name for name in frame if name not in (*measures, "sex")]:
             yield f"Other columns: {listed(others, 30)}"

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.data import screening, timing
+from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.numerals import to_number
 from lobstergrowth.data.parsing.options import DAYS, Options, column_hint
 from lobstergrowth.data.parsing.table import Source
 from lobstergrowth.data.reading import Reading, naming
 from lobstergrowth.data.records import Tags
+from lobstergrowth.data.size_classes import read_classes
 
 
 def read_tags(
@@ -81,12 +83,15 @@ def read_tags(
     )
     with naming(source):
         reading = Reading(source, headers.TAGS, options)
-        values = _sizes(reading) | _times(reading) | reading.animals()
+        values = (read_classes(reading) or _sizes(reading)) | _times(reading) | reading.animals()
         before, after = values["release_size"], values["recapture_size"]
+        values |= read_counts(reading, before)
+        values |= states.read_states(reading, "molted", "mature", "recapture_mature")
         screening.flag_slipped_decimals(reading, before, after)
         screening.doubt_shrinking(reading, after - before)
         kept = np.flatnonzero(reading.kept)
         frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
+        states.refuse_contradictions(frame, "release_size", "recapture_size")
         screening.flag_repeats(reading, frame)
         return Tags(**reading.finish(frame))
 

@@ -97,6 +97,32 @@ CAPTURES = Layout(
     | {"time": f"(?:time|tiempo|t){_IN_UNIT}?|decimalyear"}
     | _ANIMAL
 )
+
+# The columns below are read only if their cells bear their headers out.
+_ANIMALS = "(?:animals|lobsters|crabs|individuals|tags|recaptures|langostas|individuos|ejemplares)"
+_COUNT = (
+    "counts?|freq|frequency|samplesize|frecuencia|cantidad|"
+    f"(?:n|no|num|number|numero|count|cantidad)(?:of|de)?{_ANIMALS}|"
+    "(?:n|no|num|number|count)of(?:crab|lobster|fish)|(?:animal|crab|lobster)count"
+)
+_MATURE = "(?:is)?mature|maturity(?:state|status)?|madur[oa]|madurez"
+_STATES = {
+    "molted": "(?:has)?mou?lted|mou?ltindicator|mudo|mudad[oa]",
+    "mature": f"{_MATURE}|{_at(f'{_RELEASE}|{_PREMOLT}', _MATURE)}",
+    "recapture_mature": _at(f"{_RECAPTURE}|{_POSTMOLT}", _MATURE),
+}
+_CLASS = f"(?:{_SIZE})?(?:class|bin|clase)(?:de{_SIZE})?"
+_STAGES = {"release": _RELEASE, "recapture": _RECAPTURE}
+_CLASSES = {f"{stage}_size": _at(words, _CLASS) for stage, words in _STAGES.items()}
+_ENDS = {"lower": "lower|low|lo|min|from", "upper": "upper|high|hi|max|to"}
+_CLASS_LIMITS = {
+    f"{stage}_{end}": _at(ends, f"(?:{words})(?:{_CLASS}|{_SIZE})?")
+    + f"|(?:{words})(?:{ends}){_SIZE}"
+    for stage, words in _STAGES.items()
+    for end, ends in _ENDS.items()
+}
+OPTIONAL = ("count", *_STATES, *_CLASS_LIMITS)
+
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _NOT_A_LENGTH = re.compile(rf"(?i)%|percent|porcent|pct|(?:/|\bper )\s*(?:{'|'.join(DAYS)}|año)\b")
 
@@ -108,16 +134,42 @@ def words(text: str) -> list[str]:
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
 
 
-def _key(header: str) -> str:
-    key = "".join(word for word in words(header) if word not in LENGTHS and word != "en")
-    key = re.sub("(mm|cm)$", "", key)
+def key(header: str) -> str:
+    """A header as the patterns match it."""
+    spelled = "".join(word for word in words(header) if word not in LENGTHS and word != "en")
+    spelled = re.sub("(mm|cm)$", "", spelled)
     # The marks that `words` drops can change the meaning, as in "ΔCL" and "Growth (%)".
     change = re.search("[\N{GREEK CAPITAL LETTER DELTA}\N{INCREMENT}]", header)
-    if change and re.fullmatch(_SIZE, key):
-        return f"change{key}"
-    if is_share_or_rate(header) and re.fullmatch(f"{_SIZE}|{_INCREMENT}", key):
-        return f"relative{key}"
-    return key
+    if change and re.fullmatch(_SIZE, spelled):
+        return f"change{spelled}"
+    if is_share_or_rate(header) and re.fullmatch(f"{_SIZE}|{_INCREMENT}", spelled):
+        return f"relative{spelled}"
+    return spelled
+
+
+def is_count(header: str) -> bool:
+    """Whether a header means a number of animals, and so cannot mean a tag number."""
+    return bool(re.fullmatch(_COUNT, key(header)))
+
+
+def state_of(header: str) -> str | None:
+    """Which of `molted`, `mature` and `recapture_mature` a header names, if any."""
+    return _first_match(_STATES, _BRACKETS.sub("", header))
+
+
+def limit_of(header: str) -> str | None:
+    """Which limit of a size class a header names, such as `release_lower`, if any."""
+    return _first_match(_CLASS_LIMITS, header)
+
+
+def class_of(header: str) -> str | None:
+    """The size whose class a header names, such as `release_size` for "Class at release"."""
+    return _first_match(_CLASSES, header)
+
+
+def _first_match(patterns: Mapping[str, str], header: str) -> str | None:
+    spelled = key(header)
+    return next((name for name in patterns if re.fullmatch(patterns[name], spelled)), None)
 
 
 def is_share_or_rate(header: str) -> bool:
@@ -158,16 +210,16 @@ def name_of(header: str, layout: Layout) -> str | None:
     """The column that a header names, if any."""
     if header in layout.patterns:
         return header
-    key, unremarked = _key(header), _key(_BRACKETS.sub("", header))
-    if not 0 < len(key) < 50:
+    spelled, unremarked = key(header), key(_BRACKETS.sub("", header))
+    if not 0 < len(spelled) < 50 or is_count(header):
         return None
     for name, pattern in layout.patterns.items():
-        keys = [key]
+        keys = [spelled]
         if name in ("sex", "id") or name.endswith("date"):
             keys.append(unremarked)  # "Sex (M/F)"
         elif name.endswith("_size") and size_unit(header):
-            keys.append(key + "size")  # "Release (mm)"
-        if any(re.fullmatch(pattern, key) for key in keys):
+            keys.append(spelled + "size")  # "Release (mm)"
+        if any(re.fullmatch(pattern, each) for each in keys):
             return name
     return None
 
@@ -182,6 +234,8 @@ def header_score(cells: Sequence[str], layout: Layout, chosen: Mapping[str, Any]
     texts = [text for cell in cells[:1000] if len(cell) < 200 and (text := cell.strip())]
     given = {name for name, to in chosen.items() if to and any(_same(t, str(to)) for t in texts)}
     known = {name_of(text, layout) for text in texts if not text[0].isdigit()}
+    if layout is TAGS:
+        known |= {limit_of(text) or class_of(text) for text in texts if not text[0].isdigit()}
     return len((given | known) - {None})
 
 
@@ -222,6 +276,8 @@ def _chosen(columns: Sequence[Column], layout: Layout, name: str, header: str) -
             f"{len(fits) or 'No'} columns have the header {quoted(header)}, given for {name} in "
             f"columns (--column). {headers_found(columns)}{backwards * (header in layout.patterns)}"
         )
+    if name in OPTIONAL:
+        return fits[0]
     close = difflib.get_close_matches(str(name), layout.patterns, n=1, cutoff=0.85)
     if name not in layout.patterns and (meant := name_of(str(name), layout) or "".join(close)):
         raise DataError(f"No column is called {name!r}. Try {column_hint(meant, header)}.")
@@ -250,7 +306,7 @@ def _either_capture(name: str, found: Mapping[str, Column]) -> bool:
     """Whether a header such as "Capture date" could as well mean the recapture."""
 
     def says_capture(name: str) -> bool:
-        return name in found and bool(re.search("(?<!re)cap", _key(found[name].header)))
+        return name in found and bool(re.search("(?<!re)cap", key(found[name].header)))
 
     settled = says_capture("release_size") or f"recapture_{name.removeprefix('release_')}" in found
     return name.startswith("release_") and says_capture(name) and not settled
@@ -266,13 +322,13 @@ def _unqualified(
             name, partner = f"{stage}_{kind}", found.get(f"{other}_{kind}")
             if name in found or name in chosen or partner is None:
                 continue
-            stem = _key(partner.header)
+            stem = key(partner.header)
             if stem == "pl":  # Tank records have "PL" for the previous "CL".
                 stem = "cl"
             elif instead in found:
                 continue
-            plain = [c for c in free if re.fullmatch(pattern, _key(c.header))]
-            plain = [c for c in plain if _key(c.header) in stem]
+            plain = [c for c in free if re.fullmatch(pattern, key(c.header))]
+            plain = [c for c in plain if key(c.header) in stem]
             if len(plain) == 1:
                 extra[name] = plain[0]
     return extra
