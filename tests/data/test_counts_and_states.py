@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from gmacs_samples import data_text
 
 import lobstergrowth as lg
 from lobstergrowth.data import roles
@@ -154,3 +155,24 @@ def test_the_fingerprint_follows_the_records_and_not_the_file(read, clean, tmp_p
     others = [read(clean, size_unit="cm"), read(clean.replace("Ocean", "Bay")), tags]
     others.append(lg.read_tags(tags.frame[:2]))
     assert len({each._fingerprint() for each in others}) == 4
+
+
+def test_the_growth_section_of_a_gmacs_data_file(read):
+    tags = [(1, 1, 2, 1, 1, 1, 2002, 7), (4, 1, 5, 2, 1, 1, 2003, 3)]
+    frame = read(data_text(growth_type=3, growth=tags)).frame
+    assert frame[["release_size", "recapture_size", *LIMITS, "days", "count"]].values.tolist() == [
+        [65, 75, 60, 70, 70, 80, 365.25, 7],
+        [95, 105, 90, 100, 100, np.inf, 730.5, 3],
+    ]
+    sized = read(data_text(growth_type=2, growth=[(61.5, 1, 72, 1, 1, 1, 2002, 7)])).frame
+    assert sized.iloc[0, :5].tolist() == [61.5, 72, 365.25, "male", 7]
+    molts = read(data_text(growth_type=4, growth=[(61.5, 1, 9, 0.1)]), lg.read_molts).frame
+    assert molts.iloc[0, :4].tolist() == [61.5, 70.5, 9, "male"]
+    with pytest.raises(lg.DataError, match="no growth data"):
+        read(data_text())
+
+
+def test_norton_sound(real_data):
+    tags = lg.read_tags(real_data / "gmacs" / "nsrkc-2.20.22" / "nsrkc24.dat")
+    assert (len(tags), tags.frame["count"].sum()) == (66, 1869)
+    assert tags.frame.loc[725, LIMITS].tolist() == [63.5, 73.5, 73.5, 83.5]

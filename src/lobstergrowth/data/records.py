@@ -14,6 +14,8 @@ from lobstergrowth.data.parsing.cells import counted, listed
 from lobstergrowth.errors import DataError
 
 MEASURES = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment", "days")
+# Different animals often have the same sizes and days, so this flag casts no doubt on a row.
+MAYBE_ANOTHER_ANIMAL = "duplicate row, unless it is another animal"
 
 
 def _no_rows() -> pd.DataFrame:
@@ -140,6 +142,12 @@ def animal_counts(frame: pd.DataFrame) -> NDArray[np.float64]:
     if "count" not in frame:
         return np.ones(len(frame))
     return frame["count"].to_numpy(float)
+
+
+def doubtful_rows(records: Records) -> pd.Index:
+    """The flagged rows that `drop_flagged` leaves out: all but equal rows with no tag number."""
+    doubtful = records.flagged["row"][records.flagged["reason"] != MAYBE_ANOTHER_ANIMAL]
+    return records.frame.index[records.frame.index.isin(doubtful)]
 
 
 def describe_rows(rows: pd.DataFrame) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.reading import Reading
+from lobstergrowth.data.records import MAYBE_ANOTHER_ANIMAL
 
 
 def flag_slipped_decimals(reading: Reading, *sizes: np.ndarray) -> None:
@@ -53,9 +54,7 @@ def flag_repeats(reading: Reading, frame: pd.DataFrame) -> None:
         first = np.zeros(len(reading.kept), dtype=np.int64)
         first[kept[alike]] = hashes.index.to_series().groupby(hashes).transform("first")
         reading.flag(among_all(copies & tagged), lambda i: f"duplicate row: same as row {first[i]}")
-        # Different animals often have the same sizes and days.
-        reason = "duplicate row, unless it is another animal"
-        reading.flag(among_all(copies & ~tagged), reason, routine=True)
+        reading.flag(among_all(copies & ~tagged), MAYBE_ANOTHER_ANIMAL, routine=True)
     if "id" in frame and "sex" in frame:
         reading.flag(among_all(two_sexes(frame)), "its tag number has two sexes")
 

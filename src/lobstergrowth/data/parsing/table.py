@@ -12,6 +12,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.assessment_tables import gmacs_growth
+from lobstergrowth.data.gmacs import is_gmacs_data
 from lobstergrowth.data.parsing import limits, workbook
 from lobstergrowth.data.parsing.cells import (
     Cell,
@@ -82,6 +84,9 @@ def read_table(source: Source, options: Options, score: Score) -> Table:
         return _from_frame(source, options.names)
     raw = _read_bytes(source)
     table = Table(sha256=hashlib.sha256(raw).hexdigest())
+    if options.names is None and is_gmacs_data(raw):
+        growth, note = gmacs_growth(raw)
+        return replace(_from_frame(growth, None), sha256=table.sha256, notes=[note])
     if options.names is not None:
         width = len(options.names)
         score = lambda cells: 2 * (len(cells) == width)  # noqa: E731
