@@ -100,7 +100,8 @@ def test_broken_assumptions_are_named(tags, change, message):
         (["x"], "twice", "exactly"),
         (["x + twice"], "y", "no column"),
         (["x"], "text", "must be numbers"),
-        (["x"], None, "response must be one of"),
+        (["x"], None, "column of growth with `response=`"),
+        (["x"], "z", "response must be one of"),
         ([], "y", "at least one"),
     ],
 )

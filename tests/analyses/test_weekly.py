@@ -6,7 +6,7 @@ from evaluation_samples import as_tags
 from scipy import stats
 
 import lobstergrowth as lg
-from lobstergrowth.analyses.weekly import _best_break
+from lobstergrowth.analyses.breaks import best_break
 
 
 def records(seed, n=300, drop=0.0):
@@ -15,7 +15,8 @@ def records(seed, n=300, drop=0.0):
     size, weeks = rng.uniform(45, 105, n).round(), rng.uniform(4, 40, n)
     rate = 1.0 - 0.005 * size - drop * (size >= 74)
     growth = 6 * rng.poisson(rate * weeks / 6) + rng.normal(0, 0.5, n)
-    return pd.DataFrame({"size": size, "growth": growth, "weeks": weeks, "animal": np.arange(n)})
+    columns = {"size": size, "growth": growth, "weeks": weeks, "animal": np.arange(n), "count": 1}
+    return pd.DataFrame(columns)
 
 
 def weekly(frame, **options):
@@ -58,9 +59,9 @@ def test_a_drop_at_maturity_is_found():
 
 
 def test_the_p_value_allows_for_the_search(monkeypatch):
-    monkeypatch.setattr("lobstergrowth.analyses.weekly.NULL_DRAWS", 499)
+    monkeypatch.setattr("lobstergrowth.analyses.breaks.NULL_DRAWS", 499)
     rng = np.random.default_rng(0)
-    found = pd.DataFrame([_best_break(records(seed, 200), rng) for seed in range(150)])
+    found = pd.DataFrame([best_break(records(seed, 200), rng) for seed in range(150)])
     assert stats.binomtest(int((found["p_value"] < 0.1).sum()), 150, 0.1).pvalue > 0.01
     assert stats.kstest(found["p_value"], "uniform").pvalue > 0.01
     assert (stats.chi2.sf(found["statistic"], 2) < 0.1).mean() > 0.4  # had it not

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,19 +9,17 @@ import pandas as pd
 from lobstergrowth._utils.constants import MAX_GROUPS, YEAR
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.validation import checked_level, names, one_of, within_limit
-from lobstergrowth.data.factors import labels, require_columns, split
-from lobstergrowth.data.records import Tags
+from lobstergrowth._utils.weighted import weighted_quantile
+from lobstergrowth.analyses.least_squares import design_of, least_squares
+from lobstergrowth.data.factors import require_columns, split
+from lobstergrowth.data.records import Tags, animal_counts
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, count_reasons, increments, left_out, reason_table
-from lobstergrowth.models.terms import find_levels, missing_values
-from lobstergrowth.population import intervals
-
-Term = tuple[str, ...]
+from lobstergrowth.models.terms import missing_values
 
 RATE = "growth_rate"
-MOST_COLUMNS = 500
 UNEVEN_TIMES = 3  # the ratio of the 90th to the 10th percentile of the time at liberty
 
 
@@ -78,7 +75,8 @@ def growth_regression(
     ----------
     data : Tags, Fit or DataFrame
         A fit gives one row for each of its groups, with that group's parameters and the mean of
-        each covariate.
+        each covariate. A `count` makes a row of tags that many animals, but in a DataFrame it is
+        a column like any other.
     terms : list
         Column names. A tuple of names is their interaction, as in
         ``["release_size", "density", ("release_size", "density")]``.
@@ -111,14 +109,7 @@ def growth_regression(
     numeric = [name for name in used if name not in factors and _is_numeric(frame[name])]
     if not _is_numeric(frame[response]) or response in used:
         raise DataError(f"The response, {response!r}, must be numbers, and cannot be a term too.")
-    faults = (
-        {"no time at liberty": frame["days"] <= 0} if response == RATE and "days" in frame else {}
-    )
-    faults |= missing_values(frame, [response, *used, *by])
-    faults |= {
-        f"{name} is infinite": frame[name].isin([np.inf, -np.inf]) for name in [response, *numeric]
-    }
-    reasons = left_out(frame, faults)
+    reasons = left_out(frame, _faults(frame, response, [*used, *by], numeric))
     groups = split(frame.drop(reasons.index), by)
     within_limit("groups", len(groups), MAX_GROUPS, "Group by a column with fewer levels.")
 
@@ -126,9 +117,13 @@ def growth_regression(
     checks = [Check("rows", reasons.empty, message if len(reasons) else "Every row was used.")]
     fitted, failures = {}, []
     for group, part in groups.items():
+        counts = animal_counts(part) if isinstance(data, Tags) else np.ones(len(part))
+        origins = dict.fromkeys(numeric, 0.0)
+        if centre and len(part):
+            origins = {name: _mean(part[name], counts) for name in numeric}
         try:
-            design = _design(part, model, numeric, centre)
-            fitted[group] = _least_squares(design, part[response].to_numpy(float), level)
+            design = design_of(part, model, origins)
+            fitted[group] = least_squares(design, part[response].to_numpy(float), counts, level)
         except FitError as error:
             failures.append(Check("fitted", False, f"There is no regression: {error}", group))
             continue
@@ -136,10 +131,16 @@ def growth_regression(
             checks += _tag_checks(part, group, response == RATE)
     if not fitted:
         raise FitError(f"{failures[0] if failures else 'No row can be used.'} {checks[0]}")
-    tables, coefficients, r_squared = (
-        dict(zip(fitted, parts, strict=True)) for parts in zip(*fitted.values(), strict=True)
-    )
-    crossed = not centre and any(len(term) > 1 and set(term) & set(numeric) for term in model)
+
+    note = ""
+    if not centre and any(len(term) > 1 and set(term) & set(numeric) for term in model):
+        note = (
+            "A term that is crossed with a covariate is tested where that covariate is zero. "
+            "Try `centre=True` to test it at the mean."
+        )
+    tables = {group: fit.table for group, fit in fitted.items()}
+    coefficients = {group: fit.coefficients for group, fit in fitted.items()}
+    r_squared = {group: fit.r_squared for group, fit in fitted.items()}
     result = GrowthRegression(
         table=pd.concat(tables, names=["group"]),
         coefficients=pd.concat(coefficients, names=["group"]),
@@ -147,13 +148,31 @@ def growth_regression(
         response=response,
         excluded=reason_table(reasons),
         checks=Checks((*checks, *failures)),
-        _note="A term that is crossed with a covariate is tested where that covariate is zero. "
-        "Use centre=True to test it at the mean."
-        if crossed
-        else "",
+        _note=note,
     )
     warn_failed(result.checks)
     return result
+
+
+def _faults(
+    frame: pd.DataFrame, response: str, columns: list[str], numeric: list[str]
+) -> dict[str, pd.Series]:
+    """For each reason to leave rows out, which they are."""
+    faults = {}
+    if response == RATE and "days" in frame:
+        faults["no time at liberty"] = frame["days"] <= 0
+    faults |= missing_values(frame, [response, *columns])
+    for name in [response, *numeric]:
+        faults[f"{name} is infinite"] = frame[name].isin([np.inf, -np.inf])
+    return faults
+
+
+def _mean(column: pd.Series, counts: Array) -> float:
+    """Over the animals that have a value."""
+    known = column.notna().to_numpy()
+    if not known.any():
+        return np.nan
+    return float(np.average(column[known].to_numpy(float), weights=counts[known]))
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -173,6 +192,11 @@ def _rows(
     elif isinstance(data, pd.DataFrame):
         if not data.columns.is_unique:
             raise DataError("Two columns of the table have the same name. Rename one.")
+        if response is None:
+            raise DataError(
+                "Name the table's column of growth with `response=`. Or give the result of "
+                "`read_tags`, whose growth rates are the response by default."
+            )
         frame = data if data.index.is_unique else data.reset_index(drop=True)
     else:
         raise DataError(f"data must be Tags, a Fit or a DataFrame, not {type(data).__name__}.")
@@ -190,7 +214,7 @@ def _one_row_a_group(
         for column in used:
             values = part[column].dropna()
             if column not in factors and _is_numeric(values):
-                rows[group][column] = values.mean()
+                rows[group][column] = _mean(part[column], animal_counts(part))
             elif values.nunique() > 1:
                 raise DataError(f"{column} varies within {group!r}. Fit the model by {column} too.")
             else:
@@ -198,82 +222,17 @@ def _one_row_a_group(
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def _design(
-    frame: pd.DataFrame, model: list[Term], numeric: list[str], centre: bool
-) -> dict[str, dict[str, Array]]:
-    """Each term's named columns. Type III tests need contrasts that sum to zero."""
-    coded: dict[str, dict[str, Array]] = {}
-    for name in dict.fromkeys(column for term in model for column in term):
-        if frame[name].nunique() < 2:
-            raise FitError(f"{name} does not vary. Drop it from the terms.")
-        if name in numeric:
-            values = frame[name].to_numpy(float)
-            coded[name] = {name: values - centre * values.mean()}
-        else:
-            *levels, last = find_levels(frame, [name])[name]
-            found = labels(frame[name]).to_numpy()
-            coded[name] = {f"{name}[{x}]": 1.0 * (found == x) - (found == last) for x in levels}
-    count = sum(np.prod([len(coded[name]) for name in term], dtype=float) for term in model)
-    within_limit("coefficients", count, MOST_COLUMNS, "Use fewer levels or interactions.")
-    design = {"intercept": {"intercept": np.ones(len(frame))}}
-    for term in model:
-        design[":".join(term)] = {
-            ":".join(name for name, _ in parts): np.prod([values for _, values in parts], axis=0)
-            for parts in product(*(coded[name].items() for name in term))
-        }
-    return design
-
-
-def _least_squares(
-    design: dict[str, dict[str, Array]], y: Array, level: float
-) -> tuple[pd.DataFrame, pd.DataFrame, float]:
-    from scipy.special import fdtrc, stdtr
-
-    owner = np.array([term for term, columns in design.items() for _ in columns])
-    x = np.column_stack([values for columns in design.values() for values in columns.values()])
-    if (left := len(y) - len(owner)) < 1:
-        raise FitError(f"{len(y)} rows are too few for {len(owner)} coefficients. Drop a term.")
-    lengths = np.maximum(np.linalg.norm(x, axis=0), 1e-300)
-    q, r = np.linalg.qr(x / lengths)
-    if (aliased := np.abs(np.diag(r)) < 1e-9).any():
-        raise FitError(
-            f"{owner[aliased][0]} cannot be told from the terms before it, or some of its "
-            "combinations of levels have no rows. Drop it, or merge levels."
-        )
-    root = np.linalg.inv(r) / lengths[:, None]  # times its transpose, the inverse of X'X
-    projected = q.T @ y
-    estimate, residual = root @ projected, float(np.sum((y - q @ projected) ** 2))
-    if not residual > 1e-24 * (y @ y):
-        raise FitError("the terms give the response exactly, so there is nothing to test.")
-    rows = {}
-    for term in list(design)[1:]:
-        basis = np.linalg.qr(root[owner == term].T)[0]
-        df, squares = basis.shape[1], float(np.sum((projected @ basis) ** 2))
-        f = squares / df / (residual / left)
-        rows[term] = df, squares, f, fdtrc(df, left, f)
-    table = pd.DataFrame(
-        [*rows.values(), (left, residual, np.nan, np.nan)],
-        pd.Index([*rows, "residuals"], name="term"),
-        ["df", "sum_of_squares", "f", "p_value"],
-    )
-    sd = np.linalg.norm(root, axis=1) * np.sqrt(residual / left)
-    coefficients = intervals.symmetric(estimate, sd, intervals.critical(level, left))
-    coefficients["p_value"] = 2 * stdtr(left, -np.abs(estimate / sd))
-    coefficients.index = pd.Index([x for term in design.values() for x in term], name="coefficient")
-    return table, coefficients, 1 - residual / float(np.sum((y - y.mean()) ** 2))
-
-
 def _tag_checks(frame: pd.DataFrame, group: str, is_rate: bool) -> Iterable[Check]:
-    repeats = int(animal_numbers(frame).duplicated().sum())
+    repeats = int(animal_counts(frame) @ animal_numbers(frame).duplicated())
     message = "Each animal has one record."
     if repeats:
         message = (
             f"{repeats:,} records repeat an animal, so the p-values may be too small. "
-            "Read the captures with pairs='first-last'."
+            "Try `pairs='first-last'` when you read the captures."
         )
     yield Check("animals", not repeats, message, group)
     if is_rate:
-        short, long = frame["days"].quantile([0.1, 0.9])
+        short, long = weighted_quantile(frame["days"], animal_counts(frame), [0.1, 0.9])
         message = f"Most times at liberty are from {short:.0f} to {long:.0f} days."
         if uneven := bool(long > UNEVEN_TIMES * short):
             message += (

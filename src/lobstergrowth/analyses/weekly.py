@@ -10,19 +10,15 @@ from lobstergrowth._utils.constants import MAX_GROUPS
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.parallel import Seed, generator
 from lobstergrowth._utils.validation import checked_level, names, within_limit
+from lobstergrowth._utils.weighted import weighted_quantile
+from lobstergrowth.analyses.breaks import BREAK_COLUMNS, FEWEST_ON_A_SIDE, best_break
 from lobstergrowth.data.factors import require_columns, split
-from lobstergrowth.data.records import Tags, require_tags
+from lobstergrowth.data.records import Tags, animal_counts, require_tags
 from lobstergrowth.errors import FitError
 from lobstergrowth.evaluation.transitions import size_edges
 from lobstergrowth.inference.bootstrap import animal_numbers
 from lobstergrowth.models.base import Array, count_reasons, increments, left_out, reason_table
 from lobstergrowth.models.terms import missing_values
-
-CANDIDATES = 41  # sizes at which a break is tried
-MARGIN, FEWEST_ON_A_SIDE = 0.1, 15  # the share and the number of records on each side of one
-NULL_DRAWS, MANY_ANIMALS = 9999, 1000
-LINES = ["rate_below", "rate_above", "slope_below", "slope_above"]
-BREAK_COLUMNS = ["size", *LINES, "statistic", "p_value"]
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -90,121 +86,82 @@ def weekly_growth(
     -------
     WeeklyGrowth
     """
-    frame, by, random = require_tags(tags).frame, names("by", by), generator(rng)
-    level = checked_level(level)
+    frame, by = require_tags(tags).frame, names("by", by)
+    level, random = checked_level(level), generator(rng)
     require_columns(frame, by, "to group by")
-    reasons = left_out(
-        frame, {"no time at liberty": frame["days"] <= 0} | missing_values(frame, by)
-    )
-    if (frame := frame.drop(reasons.index)).empty:
+    faults = {"no time at liberty": frame["days"] <= 0} | missing_values(frame, by)
+    reasons = left_out(frame, faults)
+    frame = frame.drop(reasons.index)
+    if frame.empty:
         raise FitError(f"No record has a weekly growth rate ({count_reasons(reasons)}).")
-    lower = size_edges(edges, frame["release_size"].to_numpy(float))
+    sizes = weighted_quantile(frame["release_size"], animal_counts(frame), np.linspace(0, 1, 1001))
+    lower_edges = size_edges(edges, sizes)
     groups = split(frame, by)
     within_limit("groups", len(groups), MAX_GROUPS, "Group by a column with fewer levels.")
-    message = f"{len(reasons):,} records were left out ({count_reasons(reasons)})."
-    checks = [
-        Check("records", reasons.empty, message if len(reasons) else "No record is left out.")
-    ]
+
+    message = "No record is left out."
+    if len(reasons):
+        message = f"{len(reasons):,} records were left out ({count_reasons(reasons)})."
+    checks = [Check("records", reasons.empty, message)]
     tables, breaks = {}, {}
     for group, part in groups.items():
-        columns = {"growth": increments(part), "weeks": part["days"] / 7}
-        records = pd.DataFrame(
-            {"size": part["release_size"], "animal": animal_numbers(part), **columns}
-        )
-        tables[group], breaks[group] = _classes(records, lower, level), _best_break(records, random)
+        records = _weekly_records(part)
+        tables[group] = _classes(records, lower_edges, level)
+        breaks[group] = best_break(records, random)
         message = "There are enough records to look for a break."
         if not breaks[group]:
             message = (
                 f"No break was tested. That needs {FEWEST_ON_A_SIDE} animals and three sizes on "
-                "each side of it, and rates that vary. Pool groups if you can."
+                "each side of it, and rates that vary."
             )
+            message += " Try `by=[]`, which pools the groups." if by else ""
         checks.append(Check("break", bool(breaks[group]), message, group))
     warn_failed(checks)
+    index = pd.Index(list(groups), name="group")
     return WeeklyGrowth(
         table=pd.concat(tables, names=["group"]),
-        breaks=pd.DataFrame(
-            list(breaks.values()), pd.Index(list(breaks), name="group"), BREAK_COLUMNS, float
-        ),
+        breaks=pd.DataFrame(list(breaks.values()), index, BREAK_COLUMNS, float),
         excluded=reason_table(reasons),
         checks=Checks(tuple(checks)),
         level=level,
     )
 
 
+def _weekly_records(frame: pd.DataFrame) -> pd.DataFrame:
+    """The columns that breaks.py describes."""
+    records = pd.DataFrame(
+        {
+            "size": frame["release_size"],
+            "growth": increments(frame),
+            "weeks": frame["days"] / 7,
+            "animal": animal_numbers(frame),
+            "count": animal_counts(frame),
+        }
+    )
+    return records.assign(animal=records.groupby(["animal", "count"]).ngroup())
+
+
 def _classes(records: pd.DataFrame, edges: Array, level: float) -> pd.DataFrame:
+    """Each class's rate as a ratio estimate, with the animal as the unit of sampling."""
     from scipy.special import stdtrit
 
     size_class = edges[np.searchsorted(edges, records["size"], side="right") - 1]
-    animals = records.groupby([size_class, "animal"])[["growth", "weeks"]].sum()
-    totals, count = animals.groupby(level=0).sum(), animals.groupby(level=0).size()
-    rate = totals["growth"] / totals["weeks"]
-    departures = animals["growth"] - animals["weeks"].mul(rate, level=0)
-    df = (count - 1).where(count > 1)
-    sd = np.sqrt((departures**2).groupby(level=0).sum() * count / df) / totals["weeks"]
-    reach = sd * stdtrit(df, (1 + level) / 2)
-    table = records.groupby(size_class)["size"].agg(records="size", mean_size="mean")
-    table = table.assign(estimate=rate, sd=sd, lower=rate - reach, upper=rate + reach)
-    return table.rename_axis("size")
-
-
-def _best_break(records: pd.DataFrame, rng: np.random.Generator) -> dict[str, float]:
-    """Least squares weighted by time, since the variance of growth is in proportion to it."""
-    size, weight = records["size"].to_numpy(float), np.sqrt(records["weeks"].to_numpy(float))
-    y, places = records["growth"].to_numpy() / weight, _candidates(records)
-    if not len(places):
-        return {}
-    line = np.linalg.qr(np.column_stack([weight, weight * (size - size.mean())]))[0]
-    residuals = y - line @ (line.T @ y)
-    if not residuals @ residuals > 1e-20 * (y @ y):
-        return {}
-    animal, gains, scores = records["animal"].to_numpy(), [], []
-    for place in places:
-        second = np.column_stack([weight, weight * (size - place)]) * (size >= place)[:, None]
-        second = np.linalg.qr(second - line @ (line.T @ second))[0]
-        gains.append(np.sum((residuals @ second) ** 2))
-        by_animal = np.column_stack([np.bincount(animal, x * residuals) for x in second.T])
-        scores.append(np.linalg.qr(by_animal)[0])  # scaled so that their totals have variance 1
-    statistic, p_value = _largest_score(np.hstack(scores), rng)
-    best = places[np.argmax(gains)]
-    (slope_below, below), (slope_above, above) = (
-        np.polyfit(size[side] - best, (y / weight)[side], 1, w=weight[side])
-        for side in (size < best, size >= best)
-    )
-    found = best, below, above, slope_below, slope_above, statistic, p_value
-    return dict(zip(BREAK_COLUMNS, found, strict=True))
-
-
-def _candidates(records: pd.DataFrame) -> Array:
-    """Observed sizes with enough records on both sides. Each is the first of the upper line."""
-    size, animal = records["size"].to_numpy(float), records["animal"].to_numpy()
-    shares = np.linspace(MARGIN, 1 - MARGIN, CANDIDATES)
-    return np.array(
-        [
-            place
-            for place in np.unique(np.quantile(size, shares, method="higher"))
-            if all(
-                len(pd.unique(animal[side])) >= FEWEST_ON_A_SIDE and len(pd.unique(size[side])) > 2
-                for side in (size < place, size >= place)
-            )
-        ]
-    )
-
-
-def _largest_score(scores: Array, rng: np.random.Generator) -> tuple[float, float]:
-    """The largest score statistic over the candidates, and how often chance gives one as large.
-
-    `scores` has a row for each animal and two columns for each candidate. Chance is imitated by
-    giving each row a random sign (a wild bootstrap). With many rows, the totals are then normal.
-    """
-
-    def largest(totals: Array) -> Array:
-        return np.asarray((totals[..., ::2] ** 2 + totals[..., 1::2] ** 2).max(axis=-1))
-
-    if len(scores) > MANY_ANIMALS:
-        root = np.linalg.qr(scores, mode="r")
-        by_chance = largest(rng.standard_normal((NULL_DRAWS, len(root))) @ root)
-    else:
-        signs = 1 - 2 * rng.integers(2, size=(NULL_DRAWS, len(scores)), dtype=np.int8)
-        by_chance = largest(signs @ scores)
-    statistic = float(largest(scores.sum(axis=0)))
-    return statistic, (1 + np.count_nonzero(by_chance >= statistic)) / (1 + NULL_DRAWS)
+    rows = {}
+    for edge, part in records.groupby(size_class):
+        animals = part.groupby(["animal", "count"], as_index=False)[["growth", "weeks"]].sum()
+        counts = animals["count"]
+        weeks = counts @ animals["weeks"]
+        rate = counts @ animals["growth"] / weeks
+        departures = animals["growth"] - rate * animals["weeks"]
+        df = counts.sum() - 1 if counts.sum() > 1 else np.nan
+        sd = np.sqrt(counts @ departures**2 * counts.sum() / df) / weeks
+        reach = sd * stdtrit(df, (1 + level) / 2)
+        rows[edge] = {
+            "records": int(part["count"].sum()),
+            "mean_size": np.average(part["size"], weights=part["count"]),
+            "estimate": rate,
+            "sd": sd,
+            "lower": rate - reach,
+            "upper": rate + reach,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("size")
