@@ -16,6 +16,7 @@ MARKERS = (
     "m0-3.8l3.6 6.4h-7.2z",
     "m0-3.8l3.8 3.8-3.8 3.8-3.8-3.8z",
 )
+FARTHEST = 1e100
 CLOUD_LAYERS = (1, 2, 4, 8, 16)  # a spot is darkened again at each of these counts
 
 
@@ -30,10 +31,13 @@ class Axis:
     log: bool = False
 
     def __call__(self, values: ArrayLike) -> Array:
-        scale = np.log if self.log else np.asarray
-        low, high = scale([self.low, self.high])
-        with np.errstate(all="ignore"):  # what has no logarithm is left undrawn
-            return self.start + (self.end - self.start) * (scale(values) - low) / (high - low)
+        """The values' places. On a log axis, one with no logarithm is NaN, and left undrawn."""
+        low, high = self._scaled([self.low, self.high])
+        return self.start + (self.end - self.start) * (self._scaled(values) - low) / (high - low)
+
+    def _scaled(self, values: ArrayLike) -> Array:
+        values = np.asarray(values, float)
+        return np.log(np.where(values > 0, values, np.nan)) if self.log else values
 
     def ticks(self) -> list[tuple[float, str]]:
         """The places and labels of a few round values."""
@@ -97,13 +101,21 @@ def _heat_map(panel: HeatMap, breaks: tuple[float, ...]) -> str:
 
 def _axis(values: Array, start: float, end: float, log: bool) -> Axis:
     """One that spans the values with a margin, even if they are all the same."""
-    values = values[np.isfinite(values)].clip(-1e100, 1e100)
+    values = _drawable(values[np.isfinite(values)])
     values = np.log(values[values > 0]) if log else values
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-    margin = 0.04 * (high - low) if high - low > 1e-6 * abs(high) + 1e-100 else abs(high) / 10 or 1
+    if high - low > 1e-6 * abs(high) + 1 / FARTHEST:
+        margin = 0.04 * (high - low)
+    else:
+        margin = abs(high) / 10 or 1
     ends = np.array([low - margin, high + margin])
     low, high = np.exp(ends) if log else ends
     return Axis(low, high, start, end, log)
+
+
+def _drawable(values: Array) -> Array:
+    """The values, kept where neither an axis's margin nor a logarithm can overflow."""
+    return np.where(values > 0, values.clip(1 / FARTHEST, FARTHEST), values.clip(-FARTHEST, 0))
 
 
 def _svg(width: int, height: int, title: str, body: str) -> str:
@@ -131,7 +143,7 @@ def _axes(
 
 
 def _mark(mark: Mark, across: Axis, up: Axis) -> str:
-    values = mark.arrays.clip(-1e100, 1e100)
+    values = _drawable(mark.arrays)
     x, (y, lower, upper) = across(values[0]), up(values[1:])
     if mark.kind == "line":
         dashes = " ".join(f"{1.7 * length:g}" for length in mark.dashes) or "none"
