@@ -119,7 +119,9 @@ def test_every_model_comes_back_and_gives_the_same_bits(tmp_path, name):
         assert_same(result, loaded)
         assert_same(result, pickle.loads(pickle.dumps(result)))
         assert saved_bytes(loaded) == saved_bytes(result)
-    assert_same(list(outcomes(fit)), list(outcomes(loaded)))
+    found = list(outcomes(loaded))
+    assert_same(list(outcomes(fit)), found)
+    assert not any(isinstance(outcome, str) for outcome in found[1:4])  # none is a refusal
     assert [path.name for path in tmp_path.iterdir()] == ["result.lgz"]
 
 
@@ -280,7 +282,7 @@ def test_a_cut_file_or_a_flipped_bit_never_gives_other_numbers(load):
             assert saved_bytes(load(damaged)) == content  # a bit that zip does not use
         except lg.DataError:
             refused += 1
-    assert refused > len(content) / 10
+    assert len(content) / 10 < refused < len(content) // 5
 
 
 @settings(max_examples=50)
@@ -352,6 +354,7 @@ def corrupted(result, chance):
 @pytest.mark.parametrize("name", MODELS)
 def test_absurd_contents_get_an_error_and_never_crash_a_kernel(load, name):
     chance, refused = random.Random(name), 0
+    assert_same(fitted(name), load(edited(fitted(name), lambda contents: None)))
     for _ in range(8):
         try:
             fit = load(corrupted(fitted(name), chance))

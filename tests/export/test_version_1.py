@@ -66,3 +66,13 @@ def test_matrices():
     ]
     molting = matrices.molt_probability["female", "winter"]
     np.testing.assert_allclose(molting, [1.0, 1.0, 1.0])
+
+
+def test_a_users_own_count_column_is_not_taken_for_a_number_of_animals():
+    with pytest.warns(lg.GrowthWarning, match="renamed own_count"):
+        fit = lg.load(FOLDER / "own-count.lgz")
+    assert "count" not in fit.data.frame
+    assert ("all", "molt:own_count[5]") in fit.params.index
+    again = lg.bootstrap(fit, 3, rng=1, threads=1)
+    assert fit.replicates.notna().all(axis=None)
+    np.testing.assert_allclose(again.replicates, fit.replicates, rtol=1e-6)

@@ -146,6 +146,7 @@ def test_a_negative_increment_is_redrawn_and_not_clipped(mean):
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, 1e300, -1e300, 0.0, -50.0, 50.0])
 def test_absurd_parameters_give_a_matrix_or_an_error(name, value):
     fit = lg.published.zhang_yao_2018(name)
+    projected = []
     for parameter in fit.params.index.unique("parameter"):
         try:
             matrices = lg.transition_matrices(
@@ -157,5 +158,6 @@ def test_absurd_parameters_give_a_matrix_or_an_error(name, value):
             )
         except lg.FitError:
             continue
-        assert np.isfinite(value)
+        projected.append(parameter)
         assert all(np.allclose(draws.sum(axis=2), 1) for draws in matrices.draws.values())
+    assert bool(projected) == np.isfinite(value)
