@@ -8,6 +8,7 @@ from lobstergrowth._utils.constants import __version__ as __version__
 from lobstergrowth._utils.parallel import show_config
 from lobstergrowth.analyses.permutation import permutation_tests
 from lobstergrowth.analyses.regression import growth_regression
+from lobstergrowth.analyses.summary import tag_summary
 from lobstergrowth.analyses.weekly import weekly_growth
 from lobstergrowth.data.captures import read_captures
 from lobstergrowth.data.example import example_tags
@@ -106,6 +107,7 @@ __all__ = [
     "size_composition",
     "stepwise",
     "study",
+    "tag_summary",
     "transition_matrices",
     "weekly_growth",
     "write_csv",
