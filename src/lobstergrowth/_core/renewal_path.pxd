@@ -74,6 +74,7 @@ cdef inline void _molt(Law law, Path* path, Py_ssize_t n) noexcept nogil:
     """From step n to the next."""
     cdef Step* now = &path.steps[n]
     cdef double offset, logged, g, h, stretch, slowing, later = n > 0
+    cdef Lanes bend_slope
     cdef double third = third_moment(law.increment, &h)
     cdef Hinge bend, cap
     cdef Py_ssize_t i
@@ -81,15 +82,22 @@ cdef inline void _molt(Law law, Path* path, Py_ssize_t n) noexcept nogil:
         offset = now.size[i] - law.reference_size
         bend = hinge(now.size[i] - law.bend_size, law.bend_width)
         logged = log_mean(law.period, offset, bend.value) - path.first_log_period[i]
-        now.period[i] = g = later * exp(at_most(at_least(logged, -30), 30))
+        now.period[i] = at_most(at_least(logged, -30), 30)
         logged = log_mean(law.increment, offset, bend.value) + path.increment_effect[i]
         cap = capped(logged, law.log_largest)
-        now.increment[i] = h = exp(at_least(cap.value, law.log_largest - 50))
+        now.increment[i] = at_least(cap.value, law.log_largest - 50)
         now.uncapped[i], now.cap_curve[i] = cap.slope, cap.curve
+        bend_slope[i] = bend.slope
+    for i in range(WIDTH):
+        now.period[i] = later * exp(now.period[i])
+    for i in range(WIDTH):
+        now.increment[i] = exp(now.increment[i])
+    for i in range(WIDTH):
+        g, h = now.period[i], now.increment[i]
         # The derivatives of the next size, and of the next period, by this size. The second is
         # damped where sizes are so spread out that a straight line would be no guide.
-        stretch = 1 + h * cap.slope * (law.increment.slope + law.increment.bend * bend.slope)
-        slowing = law.period.slope + law.period.bend * bend.slope
+        stretch = 1 + h * now.uncapped[i] * (law.increment.slope + law.increment.bend * bend_slope[i])
+        slowing = law.period.slope + law.period.bend * bend_slope[i]
         now.damping[i] = 1 / sqrt(1 + slowing * slowing * now.variance[i])
         slowing *= g * now.damping[i]
         now.next_covariance[i] = now.covariance[i] + slowing * now.variance[i]
@@ -175,6 +183,7 @@ cdef inline void _condition(Law law, Path* path, Step* step) noexcept nogil:
     keeps only a share of its variance, because the move accounts for the rest."""
     cdef double error = law.values[ERROR_SD], bias = law.values[ERROR_MEAN]
     cdef double pull, precision, move, kept, sd, skew, root
+    cdef Lanes roots
     cdef Py_ssize_t i
     for i in range(WIDTH):
         pull = (
@@ -185,16 +194,26 @@ cdef inline void _condition(Law law, Path* path, Step* step) noexcept nogil:
         step.per_weight[i] = 1 / sqrt(
             step.weight[i] * step.weight[i] + 0.25 * pull * pull * precision + 1e-200
         )
-        step.move[i] = move = pull * step.per_weight[i]
-        step.kept[i] = kept = 1 / (1 + move * move * precision)
+        step.move[i] = pull * step.per_weight[i]
+    for i in range(WIDTH):
+        move = step.move[i]
+        step.kept[i] = kept = 1 / (1 + move * move * step.precision[i])
         step.mean[i] = step.size[i] - path.steps[0].size[i] + move + bias
-        step.sd[i] = sd = sqrt(kept * step.variance[i] + error * error)
+        step.sd[i] = sqrt(kept * step.variance[i] + error * error)
+    for i in range(WIDTH):
+        kept, sd = step.kept[i], step.sd[i]
         step.skew[i] = step.third[i] * kept * kept / (sd * sd * sd)
         skew = sqrt(step.skew[i] * step.skew[i] + 1e-4)  # never 0, or the shift would be infinite
         step.shape[i], step.shape_by_skew[i] = 0.5 * skew, 0.5 * step.skew[i] / skew
     if not law.increment.is_gamma:  # solve shape^3 + 3 shape = skew
         for i in range(WIDTH):
-            root = exp(log(step.shape[i] + sqrt(1 + step.shape[i] * step.shape[i])) * (1 / 3.0))
+            roots[i] = step.shape[i] + sqrt(1 + step.shape[i] * step.shape[i])
+        for i in range(WIDTH):
+            roots[i] = log(roots[i]) * (1 / 3.0)
+        for i in range(WIDTH):
+            roots[i] = exp(roots[i])
+        for i in range(WIDTH):
+            root = roots[i]
             step.shape[i] = root - 1 / root
             step.shape_by_skew[i] /= 1.5 * (1 + step.shape[i] * step.shape[i])
 

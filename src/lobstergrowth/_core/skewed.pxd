@@ -9,7 +9,7 @@ from lobstergrowth._core.streams cimport Stream, normal
 from lobstergrowth._core.variates cimport gamma
 
 cdef enum:
-    WIDTH = 32  # points at a time
+    WIDTH = 16  # points at a time
     MOST_TERMS = 5000  # of a series or a continued fraction, which need about 10 / CV
 
 
@@ -113,19 +113,61 @@ cdef inline void _store(Batch* batch, Py_ssize_t i, Slopes result) noexcept nogi
 cdef inline void log_density(bint is_gamma, Batch* batch) noexcept nogil:
     """At points above zero."""
     cdef Py_ssize_t i
-    cdef double squared, precision, logged, gap
+    cdef double[WIDTH] log_variance, log_point, log_scale
+    cdef double precision, gap
     if is_gamma:
         for i in range(WIDTH):
             _store(batch, i, _gamma_log_density(batch.point[i], batch.variance[i]))
         return
     for i in range(WIDTH):
-        squared, logged = log1p(batch.variance[i]), log(batch.point[i])
-        precision, gap = 1 / squared, logged + 0.5 * squared
-        batch.value[i] = -logged - 0.5 * (log(squared) + gap * gap * precision) - LOG_ROOT_2_PI
+        log_variance[i] = log1p(batch.variance[i])  # the variance of the log
+    for i in range(WIDTH):
+        log_point[i] = log(batch.point[i])
+    for i in range(WIDTH):
+        log_scale[i] = 0.5 * log(log_variance[i]) + LOG_ROOT_2_PI
+    for i in range(WIDTH):
+        precision = 1 / log_variance[i]
+        gap = log_point[i] + 0.5 * log_variance[i]
+        batch.value[i] = -log_point[i] - log_scale[i] - 0.5 * gap * gap * precision
         batch.by_point[i] = -(1 + gap * precision) / batch.point[i]
         batch.by_variance[i] = (
             0.5 * precision * (gap * gap * precision - gap - 1) / (1 + batch.variance[i])
         )
+
+
+cdef inline void _lognormal_excess(Batch* batch) noexcept nogil:
+    """The partial expectation of a lognormal variable, from two normal tails."""
+    cdef double[WIDTH] log_sd, per_sd, z, height, weighted_tails, tails
+    cdef double point, side, density, tail, weighted_tail, per_point
+    cdef Py_ssize_t i
+    for i in range(WIDTH):
+        log_sd[i] = log1p(batch.variance[i])
+    for i in range(WIDTH):
+        log_sd[i] = sqrt(log_sd[i])
+        per_sd[i] = 1 / log_sd[i]
+    for i in range(WIDTH):
+        z[i] = log(at_least(batch.point[i], 1e-100))
+    for i in range(WIDTH):
+        z[i] = z[i] * per_sd[i] - 0.5 * log_sd[i]
+        height[i] = exp_or_zero(-0.5 * z[i] * z[i])
+    for i in range(WIDTH):
+        weighted_tails[i] = scaled_normal_tail(fabs(z[i]))  # of X weighted by itself
+    for i in range(WIDTH):
+        tails[i] = scaled_normal_tail(fabs(z[i] + log_sd[i]))
+    for i in range(WIDTH):
+        point = at_least(batch.point[i], 1e-100)
+        per_point = 1 / point
+        side = -1.0 if point < 1 else 1.0
+        weighted_tail = height[i] * weighted_tails[i]
+        weighted_tail = 1 - weighted_tail if side * z[i] < 0 else weighted_tail
+        tail = height[i] * tails[i] * per_point
+        tail = 1 - tail if side * (z[i] + log_sd[i]) < 0 else tail
+        density = height[i] * exp(-LOG_ROOT_2_PI) * per_sd[i]
+        batch.value[i] = side * (weighted_tail - point * tail)
+        batch.by_point[i] = -side * tail
+        batch.by_variance[i] = density / (2 + 2 * batch.variance[i])
+        batch.by_point_twice[i] = density * per_point * per_point
+        batch.by_both[i] = -batch.by_variance[i] * z[i] * per_sd[i] * per_point
 
 
 cdef inline void excess(bint is_gamma, Batch* batch) noexcept nogil:
@@ -133,27 +175,11 @@ cdef inline void excess(bint is_gamma, Batch* batch) noexcept nogil:
     and E(X - point)+ from 1 up. Both are accurate where they are tiny. Their derivative by the
     point is the chance of that tail, negated from 1 up."""
     cdef Py_ssize_t i
-    cdef double point, spread, inverse, z, side, height, tail, biased, per_point
     if is_gamma:
         for i in range(WIDTH):
             _store(batch, i, _gamma_excess(at_least(batch.point[i], 1e-100), batch.variance[i]))
-        return
-    for i in range(WIDTH):
-        point, spread = at_least(batch.point[i], 1e-100), sqrt(log1p(batch.variance[i]))
-        side, inverse, per_point = -1.0 if point < 1 else 1.0, 1 / spread, 1 / point
-        z = log(point) * inverse - 0.5 * spread
-        height = exp_or_zero(-0.5 * z * z)
-        # The tail of X weighted by itself, and then that of X.
-        biased = height * scaled_normal_tail(fabs(z))
-        biased = 1 - biased if side * z < 0 else biased
-        tail = height * scaled_normal_tail(fabs(z + spread)) * per_point
-        tail = 1 - tail if side * (z + spread) < 0 else tail
-        batch.value[i] = side * (biased - point * tail)
-        batch.by_point[i] = -side * tail
-        height *= exp(-LOG_ROOT_2_PI) * inverse
-        batch.by_variance[i] = height / (2 + 2 * batch.variance[i])
-        batch.by_point_twice[i] = height * per_point * per_point
-        batch.by_both[i] = -batch.by_variance[i] * z * inverse * per_point
+    else:
+        _lognormal_excess(batch)
 
 
 cdef inline void draw_skewed(
@@ -169,4 +195,6 @@ cdef inline void draw_skewed(
             out[i] = variance * gamma(streams + i, 1 / variance + weighted)
     else:
         for i in range(count):
-            out[i] = exp(centre + spread * normal(streams + i))
+            out[i] = centre + spread * normal(streams + i)
+        for i in range(count):
+            out[i] = exp(out[i])
