@@ -7,17 +7,18 @@ page, and because drawing some eighty of them would take longer than the analysi
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lobstergrowth._utils.validation import within_limit
 from lobstergrowth.models.base import Array
-from lobstergrowth.plot.style import GREY, colour, marker, panels, plain
+from lobstergrowth.plot.style import GREY, colour, marker, panels, plain, point_areas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 MOST_PANELS = 150
@@ -37,6 +38,8 @@ class Mark:
     series: int | None = 0  # picks the colour, marker and dashes; None is grey
     label: str = ""
     outlined: bool = False  # for dots that lie on a cloud of their own colour
+    counts: ArrayLike = 1  # the animals that each point of a cloud stands for
+    faint: bool = False  # for a line that is extrapolated
 
     @property
     def colour(self) -> str:
@@ -45,6 +48,11 @@ class Mark:
     @property
     def dashes(self) -> tuple[float, ...]:
         return DASHES[(self.series or 0) % len(DASHES)]
+
+    @property
+    def areas(self) -> Array:
+        """Each point's area, as a multiple of the usual one. Shape (n_points,)."""
+        return point_areas(np.broadcast_to(self.counts, self.arrays[0].shape))
 
     @cached_property
     def arrays(self) -> Array:
@@ -96,16 +104,21 @@ def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
     """The panels, with one vertical range for all that show the same quantity."""
     ranges: dict[str, tuple[float, ...]] = {}
     for panel in panels:
-        so_far = [ranges.get(panel.y_label, ()), panel.y_range]
-        values = np.hstack([*so_far, *(mark.arrays[1:].ravel() for mark in panel.marks)])
-        values = values[values > (0 if panel.log_y else -np.inf)]
+        heights = [mark.arrays[1:].ravel() for mark in panel.marks]
+        values = np.hstack([ranges.get(panel.y_label, ()), panel.y_range, *heights])
+        values = values[values > 0] if panel.log_y else values[np.isfinite(values)]
         ranges[panel.y_label] = (values.min(), values.max()) if len(values) else ()
     return [replace(panel, y_range=ranges[panel.y_label]) for panel in panels]
 
 
 def draw(chart: Chart) -> "Figure":
     within_limit("panels", len(chart.panels), MOST_PANELS, "Plot fewer groups or parameters.")
-    size = (3.0, 2.8) if chart.breaks else (3.9, 3.0) if len(chart.panels) > 1 else (5.5, 4.0)
+    if chart.breaks:
+        size = (3.0, 2.8)
+    elif len(chart.panels) > 1:
+        size = (3.9, 3.0)
+    else:
+        size = (5.5, 4.0)
     figure, axes = panels(len(chart.panels), columns=chart.columns, size=size)
     for ax, panel in zip(axes, chart.panels, strict=True):
         ax.set_title(plain(panel.title), loc="left", fontsize="medium")
@@ -116,47 +129,67 @@ def draw(chart: Chart) -> "Figure":
     if chart.breaks:
         label, mesh = chart.scale_label, axes[0].collections[0]
         figure.colorbar(mesh, ax=axes, label=label, format="%g", extend="max", aspect=30)
-    handles: dict[str, object] = {}
-    for ax in axes:
-        handles |= {label: h for h, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    if handles:
-        columns = max(1, int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, handles)))))
-        where = "outside upper center"
-        figure.legend(handles.values(), handles, loc=where, ncols=columns, frameon=False)  # type: ignore
+    _draw_legend(figure, axes)
     return figure
 
 
-def _draw_panel(ax: "Axes", panel: Panel) -> None:
-    from matplotlib.ticker import LogLocator
+def _draw_legend(figure: "Figure", axes: list["Axes"]) -> None:
+    """One legend above all the panels, in as many columns as fit."""
+    keys = {}
+    for ax in axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            keys[label] = handle
+    if keys:
+        column_inches = 0.7 + 0.08 * max(map(len, keys))
+        columns = max(1, int(figure.get_figwidth() / column_inches))
+        where: Any = "outside upper center"
+        figure.legend(list(keys.values()), list(keys), loc=where, ncols=columns, frameon=False)
 
+
+def _draw_panel(ax: "Axes", panel: Panel) -> None:
     for mark in panel.marks:
-        x, y, lower, upper = mark.arrays
-        ink, label = mark.colour, plain(mark.label)
-        if mark.kind == "line":
-            ax.plot(x, y, ls=(0, mark.dashes) if mark.dashes else "-", color=ink, label=label)
-        elif mark.kind == "band":
-            ax.fill_between(x, lower, upper, color=ink, alpha=0.18, lw=0, label=label)
-        elif mark.kind == "cloud":
-            alpha = 0.3 if len(x) > 300 else 0.6
-            ax.scatter(x, y, s=7, color=ink, alpha=alpha, lw=0, rasterized=True)
-            ax.plot([], [], ".", color=ink, label=label)  # a key that is dark enough to see
-        else:
-            ax.vlines(x, lower, upper, color=ink, lw=1.2)
-            size, edge = (6, "black") if mark.outlined else (4.5, ink)
-            ax.plot(x, y, marker(mark.series or 0), ms=size, color=ink, mec=edge, label=label)
+        _draw_mark(ax, mark)
     ax.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
-    ax.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
-    for axis in [ax.xaxis] * panel.log_x + [ax.yaxis] * panel.log_y:
-        low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter("{x:g}" if high < 2.5 * low else "")
+    if panel.log_x:
+        ax.set_xscale("log")
+        _label_log_axis(ax.xaxis)
+    if panel.log_y:
+        ax.set_yscale("log")
+        _label_log_axis(ax.yaxis)
     if panel.categories:
         ax.set_xticks(range(len(panel.categories)), [plain(name) for name in panel.categories])
         ax.set_xlim(-0.5, len(panel.categories) - 0.5)
     if panel.y_range:
         ax.update_datalim([(1, y) for y in panel.y_range], updatex=False)
         ax.autoscale_view()
+
+
+def _draw_mark(ax: "Axes", mark: Mark) -> None:
+    x, y, lower, upper = mark.arrays
+    label = plain(mark.label)
+    if mark.kind == "line":
+        style = (0, mark.dashes) if mark.dashes else "-"
+        ax.plot(x, y, ls=style, color=mark.colour, alpha=0.35 if mark.faint else 1, label=label)
+    elif mark.kind == "band":
+        ax.fill_between(x, lower, upper, color=mark.colour, alpha=0.18, lw=0, label=label)
+    elif mark.kind == "cloud":
+        alpha = 0.3 if len(x) > 300 else 0.6
+        ax.scatter(x, y, s=7 * mark.areas, color=mark.colour, alpha=alpha, lw=0, rasterized=True)
+        ax.plot([], [], ".", color=mark.colour, label=label)  # a key that is dark enough to see
+    else:
+        ax.vlines(x, lower, upper, color=mark.colour, lw=1.2)
+        size, edge = (6, "black") if mark.outlined else (4.5, mark.colour)
+        ax.plot(x, y, marker(mark.series or 0), ms=size, color=mark.colour, mec=edge, label=label)
+
+
+def _label_log_axis(axis: "Axis") -> None:
+    """Plain numbers, with more of them the shorter the axis is."""
+    from matplotlib.ticker import LogLocator
+
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("{x:g}" if high < 2.5 * low else "")
 
 
 def _draw_heat_map(ax: "Axes", panel: HeatMap, breaks: tuple[float, ...]) -> None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lobstergrowth.errors import FitError
-from lobstergrowth.plot.style import GREY, colour, marker, panels, plain
+from lobstergrowth.plot.style import GREY, colour, marker, panels, plain, require_result
 from lobstergrowth.population import intervals
 from lobstergrowth.population.allometry import LengthWeight
 from lobstergrowth.population.classes import SizeClasses
@@ -25,21 +25,24 @@ def length_weight(
     result: LengthWeight, *, size_unit: str = "mm", weight_unit: str = "g"
 ) -> "Figure":
     """The weights with each fitted curve and its band, and their departures from the curve."""
+    require_result(result, LengthWeight, "length_weight")
     figure, (ax, departures) = panels(2)
-    groups = list(result.curves.index[1:])
-    parts = [(group, result.data[result.data["group"] == group]) for group in groups]
-    rest = result.data[~result.data["group"].isin(groups)]
-    for index, (group, data) in enumerate(parts + [("all", rest)] * (len(rest) > 0)):
+    groups = list(result.curves.index.drop("all"))
+    parts = {group: result.data[result.data["group"] == group] for group in groups}
+    pooled_only = result.data[~result.data["group"].isin(groups)]
+    if len(pooled_only):
+        parts["all"] = pooled_only
+    for index, (group, data) in enumerate(parts.items()):
         size, weight = data["size"].to_numpy(), data["weight"].to_numpy()
         tint = GREY if groups and group == "all" else colour(index)
         percent = 100 * (weight / result.weight(size, group=group) - 1)
         for panel, y in ((ax, weight), (departures, percent)):
             panel.scatter(size, y, s=10, alpha=0.4, color=tint, marker=marker(index), lw=0)
-        curve = result.predict(np.linspace(size.min(), size.max(), 100), group=group)
+
         a, b = (result.params[group] if groups else result.params)[["a", "b"]]
-        label = f"{plain(group)}: " * bool(groups) + f"W = {a:.3g} L$^{{{b:.3f}}}$".replace(
-            "-", "\u2212"
-        )
+        equation = f"W = {a:.3g} L$^{{{b:.3f}}}$".replace("-", "\N{MINUS SIGN}")
+        label = f"{plain(group)}: {equation}" if groups else equation
+        curve = result.predict(np.linspace(size.min(), size.max(), 100), group=group)
         ax.plot(curve.index, curve["estimate"], color=tint, label=label)
         ax.fill_between(curve.index, curve["lower"], curve["upper"], color=tint, alpha=0.25, lw=0)
     ax.set(xlabel=f"Size ({plain(size_unit)})", ylabel=f"Weight ({plain(weight_unit)})")
@@ -51,13 +54,17 @@ def length_weight(
 
 def size_classes(result: SizeClasses, *, size_unit: str = "mm") -> "Figure":
     """The size-frequency histogram, with each normal class and their sum."""
+    from scipy.stats import norm
+
+    require_result(result, SizeClasses, "size_classes")
     figure, (ax,) = panels(size=WIDE)
-    sample, (number, mean, sd) = result._histogram, result._fit.classes
+    sample = result._histogram
+    number, mean, sd = result._fit.classes
     edges = _drawing_edges(sample, sd.min())
     counts = np.diff(np.interp(edges, sample.edges, sample.cumulative))
     ax.stairs(counts / np.diff(edges), edges, fill=True, color="#d9d9d9", label="sample")
     sizes = np.union1d(np.linspace(edges[0], edges[-1], 600), mean)
-    curves = number * np.exp(-(((sizes[:, None] - mean) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+    curves = number * norm.pdf(sizes[:, None], mean, sd)
     for index, curve in enumerate(curves.T):
         label = f"class {index + 1}: {number[index]:,.0f} at {mean[index]:.3g} {plain(size_unit)}"
         ax.plot(sizes, curve, color=colour(index), label=label)
@@ -85,6 +92,7 @@ def probit(result: SizeClasses, *, size_unit: str = "mm") -> "Figure":
     """
     from scipy.special import ndtri
 
+    require_result(result, SizeClasses, "size_classes")
     figure, (ax,) = panels(size=WIDE)
     sample, classes = result._histogram, result._fit.classes
     share = sample.cumulative / sample.total
@@ -106,6 +114,7 @@ def probit(result: SizeClasses, *, size_unit: str = "mm") -> "Figure":
 
 def mortality(result: Mortality, *, size_unit: str = "mm") -> "Figure":
     """Mortality by each method, against weight and beside Ursin's curve if weights are known."""
+    require_result(result, Mortality, "mortality")
     rates = result.summary()
     if rates.empty:
         raise FitError("No pair of classes declines in number, so there is no mortality to plot.")
@@ -114,7 +123,8 @@ def mortality(result: Mortality, *, size_unit: str = "mm") -> "Figure":
     for index, (method, rows) in enumerate(rates.groupby("method", sort=False)):
         reach = np.diff(rows[["lower", "estimate", "upper"]]).T
         # A small shift keeps one method's bars from hiding the other's.
-        x = rows[across].to_numpy() * (1 + index * (0.03 if across == "weight" else 0.01))
+        shift = 0.03 if across == "weight" else 0.01
+        x = rows[across].to_numpy() * (1 + index * shift)
         label = f"{method} numbers, {result.level * 100:g}% interval"
         ax.errorbar(x, rows["estimate"], reach, fmt=marker(index), color=colour(index), label=label)
     ax.set_xlabel(f"Size between the classes ({plain(size_unit)})")
@@ -129,8 +139,10 @@ def mortality(result: Mortality, *, size_unit: str = "mm") -> "Figure":
 
 def leslie(result: Depletion, *, catch_unit: str = "catch units") -> "Figure":
     """Catch per effort against earlier catch. The line meets zero at the initial stock."""
+    require_result(result, Depletion, "leslie")
     figure, (ax,) = panels(size=WIDE)
-    line, periods, stock = result._line, result.periods, result.params["initial_stock"]
+    line = result._line
+    stock = result.params["initial_stock"]
     x = np.linspace(0, max(stock, line.x.max()), 100)
     reach = intervals.critical(result.level, line.df) * np.sqrt(line.variance * line.leverage(x))
     label = f"{result.level * 100:g}% band"
@@ -139,11 +151,9 @@ def leslie(result: Depletion, *, catch_unit: str = "catch units") -> "Figure":
     ax.scatter(line.x, line.y, color=colour(0), clip_on=False, zorder=3)
     label = f"initial stock, {stock:,.0f}" if stock >= 1000 else f"initial stock, {stock:.4g}"
     ax.scatter([stock], [0], color="black", marker="D", clip_on=False, zorder=3, label=label)
-    dominant = periods[periods["dominates"]]
-    for name, point in zip(
-        dominant.index, np.c_[line.x, line.y][periods["dominates"]], strict=True
-    ):
-        ax.scatter(point[0], point[1], s=130, facecolor="none", edgecolor=colour(1), clip_on=False)
+    for name, period in result.periods[result.periods["dominates"]].iterrows():
+        point = period["earlier_catch"], period["catch_per_effort"]
+        ax.scatter(*point, s=130, facecolor="none", edgecolor=colour(1), clip_on=False)
         text = f"period {plain(name)} dominates"
         ax.annotate(text, point, xytext=(9, 4), textcoords="offset points", color=colour(1))
     ax.set_ylim(0, 1.15 * max(line.y.max(), line.at(0.0)))
@@ -155,6 +165,7 @@ def leslie(result: Depletion, *, catch_unit: str = "catch units") -> "Figure":
 
 def size_composition(result: SizeComposition, *, size_unit: str = "mm") -> "Figure":
     """A histogram for each group, with its mean, its letters and any sex ratio."""
+    require_result(result, SizeComposition, "size_composition")
     count = len(result.groups)
     columns = 1 if count < 4 else 2 if count < 9 else 4
     figure, axes = panels(count, columns=columns, size=(4.2, 2.0 if count > 1 else 3.3), share=True)

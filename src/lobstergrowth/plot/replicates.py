@@ -55,7 +55,8 @@ def cloud_chart(fit: Fit, parameters: Sequence[str] | None = None) -> Chart:
     replicates = fit._require_replicates().iloc[:MOST_IN_CLOUD]
     known = [parameter.name for parameter in fit.model._parameters()]
     if parameters is None:
-        free = {known[i % len(known)] for i, note in enumerate(fit._notes) if note != "fixed"}
+        notes = pd.Series(fit._notes, fit.params.index.get_level_values("parameter"))
+        free = set(notes.index[notes != "fixed"])
         parameters = sorted(known, key=lambda name: name not in free)[:2]
     pair = [one_of("Each parameter", name, known) for name in names("parameters", parameters)]
     if len(pair) != 2:
@@ -83,18 +84,21 @@ def running_table(fit: Fit) -> pd.DataFrame:
 
 def running_panels(table: pd.DataFrame, title: str) -> list[Panel]:
     counts, groups = table["replicates"].unique(), list(table["group"].unique())
-    mean, sd = (table[name].to_numpy().reshape(-1, len(counts)) for name in ("mean", "sd"))
-    final = np.where(sd[:, -1:] > 1e-12 * np.abs(mean[:, -1:]), sd[:, -1:], np.nan)
+    # Both have the shape (n_parameters, n_counts).
+    mean = table["mean"].to_numpy().reshape(-1, len(counts))
+    sd = table["sd"].to_numpy().reshape(-1, len(counts))
+    last_mean, last_sd = mean[:, -1:], sd[:, -1:]
+    last_sd = np.where(last_sd > 1e-12 * np.abs(last_mean), last_sd, np.nan)  # NaN if it is fixed
     scaled = {
-        "Mean less its last value (SDs)": (mean - mean[:, -1:]) / final,
-        "SD over its last value": sd / final,
+        "Mean less its last value (SDs)": (mean - last_mean) / last_sd,
+        "SD over its last value": sd / last_sd,
     }
-    owners = table["group"].iloc[:: len(counts)]
+    line_groups = table["group"].iloc[:: len(counts)]
     panels = []
     for y_label, lines in scaled.items():
         marks = [
             Mark("line", counts, line, series=_series(group, groups.index(group)), label=group)
-            for group, line in zip(owners, lines, strict=True)
+            for group, line in zip(line_groups, lines, strict=True)
         ]
         panels.append(Panel(title, "Replicates", y_label, marks, log_x=True))
     return panels

@@ -4,8 +4,14 @@ Each plot function takes a result first and returns a matplotlib Figure. Matplot
 inside the functions, because it would double the time that importing this package takes.
 """
 
+import math
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lobstergrowth.errors import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +21,7 @@ if TYPE_CHECKING:
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 GREY = "#8a8a8a"
+LARGEST_AREA, SMALLEST_AREA = 40, 0.3  # of a point, as multiples of one animal's
 
 # A report sets this, so that its figures never reach the user's notebook or windows.
 offscreen: ContextVar[bool] = ContextVar("offscreen", default=False)
@@ -26,6 +33,23 @@ def colour(index: int) -> str:
 
 def marker(index: int) -> str:
     return MARKERS[index % len(MARKERS)]
+
+
+def point_areas(counts: ArrayLike) -> NDArray[np.float64]:
+    """Areas in proportion to the numbers of animals, scaled down if any would be too large."""
+    counts = np.asarray(counts, float)
+    shrink = max(counts.max(initial=1) / LARGEST_AREA, 1)
+    return np.maximum(counts / shrink, SMALLEST_AREA)
+
+
+def group_title(group: str) -> str:
+    """A result without groups calls its one group "all", which needs no title."""
+    return "" if group == "all" else group
+
+
+def require_result(result: object, kind: type, function: str) -> None:
+    if not isinstance(result, kind):
+        raise DataError(f"Expected the result of `{function}`, not {type(result).__name__}.")
 
 
 def plain(text: object) -> str:
@@ -44,7 +68,7 @@ def panels(
 ) -> tuple["Figure", list["Axes"]]:
     """A figure with `count` panels, each of `size` inches."""
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     figure = _new_figure((size[0] * columns, size[1] * rows))
     axes: list[Axes] = []
     for place in range(1, count + 1):

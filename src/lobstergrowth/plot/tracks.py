@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import FitError
-from lobstergrowth.plot.style import GREY, colour, panels, plain
+from lobstergrowth.plot.style import GREY, colour, panels, plain, point_areas, require_result
 from lobstergrowth.population.tracks import Movement
 
 if TYPE_CHECKING:
@@ -18,14 +19,12 @@ MOST_PANELS = 24
 
 def _groups(result: Movement) -> list[tuple[str, Any, pd.DataFrame]]:
     """Each group's title, its name, and the tracks of its animals that moved."""
-    groups = [
-        (
-            f"{plain(name)}: {part['moved'].sum():,} of {len(part):,} moved",
-            name,
-            part[part["moved"]],
-        )
-        for name, part in result.tracks.groupby("group", observed=True)
-    ]
+    require_result(result, Movement, "movement")
+    groups = []
+    for name, tracks in result.tracks.groupby("group", observed=True):
+        moved = tracks[tracks["moved"]]
+        share = f"{animal_counts(moved).sum():,.0f} of {animal_counts(tracks).sum():,.0f}"
+        groups.append((f"{plain(name)}: {share} moved", name, moved))
     if not groups:
         raise FitError("There are no tracks to plot. They need release and recapture positions.")
     if len(groups) > MOST_PANELS:
@@ -38,35 +37,46 @@ def rose(result: Movement) -> "Figure":
 
     A petal's area is proportional to its number of animals, which the rings give.
     """
-    from matplotlib.ticker import MaxNLocator
-
     groups = _groups(result)
     figure, axes = panels(len(groups), columns=3, size=(3.7, 4.0), polar=True)
-    width = 2 * np.pi / SECTORS
-    ax: Any
     for ax, (title, name, moved) in zip(axes, groups, strict=True):
-        sector = np.round(np.radians(moved["bearing"].to_numpy(dtype=float)) / width) % SECTORS
-        counts = np.bincount(sector.astype(int), minlength=SECTORS)
-        ax.bar(width * np.arange(SECTORS), np.sqrt(counts), width, color=colour(0), ec="white")
-        most = max(counts.max(), 1)
-        rim, rings = 1.12 * np.sqrt(most), MaxNLocator(3, integer=True).tick_values(0, most)[1:]
-        ax.set_yticks(np.sqrt(rings), [f"{ring:g}" for ring in rings], fontsize="small")
-        ax.set_rlabel_position(np.degrees(width) * (np.argmin(counts + np.roll(counts, -1)) + 0.5))
-        ax.set_xticks(np.radians(range(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
-        ax.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rim), axisbelow=True)
+        rim = _draw_petals(ax, moved)
         if name in result.directions.index:
-            mean, lower, upper, p_value = result.directions.loc[
-                name, ["estimate", "lower", "upper", "p_value"]
-            ]
-            clear = upper - lower < 359
-            if clear:
-                ax.plot(np.radians([mean, mean]), [0, rim], color=colour(1), lw=2)
-                arc = np.radians(np.linspace(lower, upper, 60))
-                ax.plot(arc, np.full(60, rim), color=colour(1), lw=4, clip_on=False, zorder=5)
-            title += f"\nmean {mean:.0f}°" if clear else "\nno clear direction"
-            title += ", Rayleigh p " + ("< 0.001" if p_value < 0.001 else f"= {p_value:.2g}")
+            title += "\n" + _draw_mean_direction(ax, result.directions.loc[name], rim)
         ax.set_title(title, fontsize="medium")
     return figure
+
+
+def _draw_petals(ax: Any, moved: pd.DataFrame) -> float:
+    """Returns the radius of the rim. A petal's radius is the square root of its count."""
+    from matplotlib.ticker import MaxNLocator
+
+    width = 2 * np.pi / SECTORS
+    sector = np.round(np.radians(moved["bearing"].to_numpy(dtype=float)) / width) % SECTORS
+    counts = np.bincount(sector.astype(int), animal_counts(moved), minlength=SECTORS)
+    ax.bar(width * np.arange(SECTORS), np.sqrt(counts), width, color=colour(0), ec="white")
+
+    most = max(counts.max(), 1)
+    rings = np.asarray(MaxNLocator(3, integer=True).tick_values(0, most))[1:]
+    ax.set_yticks(np.sqrt(rings), [f"{ring:g}" for ring in rings], fontsize="small")
+    emptiest = np.argmin(counts + np.roll(counts, -1))  # where the rings' labels hide least
+    ax.set_rlabel_position(np.degrees(width) * (emptiest + 0.5))
+    ax.set_xticks(np.radians(range(0, 360, 45)), ["N", "NE", "E", "SE", "S", "SW", "W", "NW"])
+    rim = 1.12 * np.sqrt(most)
+    ax.set(theta_zero_location="N", theta_direction=-1, ylim=(0, rim), axisbelow=True)
+    return float(rim)
+
+
+def _draw_mean_direction(ax: Any, direction: Any, rim: float) -> str:
+    """Returns what the title should say of it."""
+    mean, lower, upper, p_value = direction[["estimate", "lower", "upper", "p_value"]]
+    test = "Rayleigh p " + ("< 0.001" if p_value < 0.001 else f"= {p_value:.2g}")
+    if upper - lower >= 359:
+        return f"no clear direction, {test}"
+    ax.plot(np.radians([mean, mean]), [0, rim], color=colour(1), lw=2)
+    arc = np.radians(np.linspace(lower, upper, 60))
+    ax.plot(arc, np.full(60, rim), color=colour(1), lw=4, clip_on=False, zorder=5)
+    return f"mean {mean:.0f}°, {test}"
 
 
 def displacements(result: Movement) -> "Figure":
@@ -76,10 +86,12 @@ def displacements(result: Movement) -> "Figure":
     reach = 1.08 * result.tracks["distance_km"].max() or 1.0
     for ax, (title, _, moved) in zip(axes, groups, strict=True):
         bearing = np.radians(moved["bearing"].to_numpy(dtype=float))
-        east, north = moved["distance_km"].to_numpy() * np.array([np.sin(bearing), np.cos(bearing)])
+        distance = moved["distance_km"].to_numpy()
+        east, north = distance * np.sin(bearing), distance * np.cos(bearing)
         # Every ray in one line, out and back, which stays quick for thousands of animals.
         ax.plot(np.kron(east, [0, 1]), np.kron(north, [0, 1]), color=GREY, lw=0.4, alpha=0.6)
-        ax.scatter(east, north, s=12, color=colour(0), lw=0, zorder=3)
+        areas = 12 * point_areas(animal_counts(moved))
+        ax.scatter(east, north, s=areas, color=colour(0), lw=0, zorder=3)
         ax.axhline(0, color=colour(1), lw=0.8, zorder=4)
         ax.axvline(0, color=colour(1), lw=0.8, zorder=4)
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
@@ -90,6 +102,7 @@ def displacements(result: Movement) -> "Figure":
 
 def zones(result: Movement) -> "Figure":
     """Recaptures from zone to zone: their numbers, shaded by their share of the row."""
+    require_result(result, Movement, "movement")
     table = result.zones[result.zones.sum(axis=1) > 0]
     if table.empty:
         raise FitError("There is no zone table to plot. It needs release and recapture zones.")

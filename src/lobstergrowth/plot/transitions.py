@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.validation import one_of
+from lobstergrowth._utils.validation import flag, one_of
 from lobstergrowth.errors import DataError
 from lobstergrowth.plot.chart import Chart, HeatMap, Mark, Panel, draw, on_one_scale
+from lobstergrowth.plot.style import require_result
 from lobstergrowth.projection.census import bin_widths
 from lobstergrowth.projection.result import Matrices
 
@@ -23,14 +24,12 @@ SCALES = {
     "sd": ("SD of the probability", (0.001, 0.005, 0.01, 0.02, 0.03, 0.05, 0.1, 0.2)),
 }
 NET_GROWTH = {"mean": "Net growth, mean", "sd": "Net growth, SD", "growth_mm": "Mean growth (mm)"}
+CUMULATIVE = {"mean": "Cumulative net growth, mean", "sd": "Cumulative net growth, SD"}
 
 
 def matrices(result: Matrices, *, statistic: str = "mean") -> "Figure":
     """A heat map for each group and season, of the matrix's "mean" or its "sd"."""
-    if not isinstance(result, Matrices):
-        raise DataError(
-            f"Expected the result of `transition_matrices`, not {type(result).__name__}."
-        )
+    require_result(result, Matrices, "transition_matrices")
     return draw(heat_maps([result], one_of("statistic", statistic, SCALES)))
 
 
@@ -42,12 +41,14 @@ def norms(result: Several) -> "Figure":
     return draw(norm_chart(net_growth_tables(result)))
 
 
-def net_growth(result: Several) -> "Figure":
+def net_growth(result: Several, *, cumulative: bool = False) -> "Figure":
     """What each size bin adds to the norms of the mean and the SD, and its mean growth in mm.
 
     `result` is one model's matrices, or a dict of several by name, such as a study's `matrices`.
+    With `cumulative`, each norm is summed over the bins up to that size, and so ends at the norm of
+    the whole matrix.
     """
-    return draw(net_growth_chart(net_growth_tables(result)))
+    return draw(net_growth_chart(net_growth_tables(result), flag("cumulative", cumulative)))
 
 
 def net_growth_tables(result: Several) -> dict[str, pd.DataFrame]:
@@ -78,33 +79,41 @@ def heat_maps(parts: list[Matrices], statistic: str) -> Chart:
 
 def norm_chart(tables: Mapping[str, pd.DataFrame]) -> Chart:
     """A panel for each season, from each model's table of net growth."""
-    sums = {name: table.groupby(level=[1, 0], sort=False).sum() for name, table in tables.items()}
-    seasons, groups = (pd.concat(sums).index.unique(level) for level in ("season", "group"))
+    sums = {
+        name: table.groupby(level=["season", "group"], sort=False).sum()
+        for name, table in tables.items()
+    }
+    every_cell = pd.concat(sums).index
+    seasons, groups = every_cell.unique("season"), every_cell.unique("group")
     panels = []
     for season in seasons:
         marks = []
         for series, (name, table) in enumerate(sums.items()):
             cells = table.reindex(pd.MultiIndex.from_product([[season], groups]))
-            x = np.arange(len(groups)) + 0.6 * ((series + 0.5) / len(sums) - 0.5)
+            shift = (series + 0.5) / len(sums) - 0.5  # sets the models side by side
+            x = np.arange(len(groups)) + 0.6 * shift
             mean, sd = cells["mean"].to_numpy(), cells["sd"].to_numpy()
             marks.append(Mark("dots", x, mean, mean - sd, mean + sd, series, name))
         panels.append(Panel(season, "", "Frobenius norm", marks, list(groups), y_range=(0,)))
     return Chart(on_one_scale(panels))
 
 
-def net_growth_chart(tables: Mapping[str, pd.DataFrame]) -> Chart:
+def net_growth_chart(tables: Mapping[str, pd.DataFrame], cumulative: bool = False) -> Chart:
     """A row for each group and season. The plus group, which cannot grow, has no growth in mm."""
-    cells: dict[tuple[str, ...], list[Mark]] = {}
+    columns = CUMULATIVE if cumulative else NET_GROWTH
+    cells: dict[tuple[str, str], list[Mark]] = {}
     for series, (name, table) in enumerate(tables.items()):
-        for cell, rows in table.groupby(level=[0, 1], sort=False):
-            sizes = rows.index.get_level_values("from_size").to_numpy()
-            for column, y_label in NET_GROWTH.items():
-                kept = slice(-1 if column == "growth_mm" else None)
-                values = rows[column].to_numpy()[kept]
-                line = Mark("line", sizes[kept], values, series=series, label=name)
-                cells.setdefault((cell_name(*map(str, cell)), y_label), []).append(line)
+        for (group, season), rows in table.groupby(level=["group", "season"], sort=False):
+            title = cell_name(str(group), str(season))
+            for column, y_label in columns.items():
+                values = rows[column].cumsum() if cumulative else rows[column]
+                if column == "growth_mm":
+                    values = values.iloc[:-1]
+                sizes = values.index.get_level_values("from_size")
+                line = Mark("line", sizes, values, series=series, label=name)
+                cells.setdefault((title, y_label), []).append(line)
     panels = [
         Panel(title, "Size at the start (mm)", y_label, marks, y_range=(0,))
         for (title, y_label), marks in cells.items()
     ]
-    return Chart(on_one_scale(panels), 3)
+    return Chart(on_one_scale(panels), len(columns))
