@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import lobstergrowth as lg
-from lobstergrowth.models.curve import Curve
+from lobstergrowth.growth.curve import Curve
 
 EDGES = np.array([50, 55, 60, 70, 75, 90, 100, 125, 135, 140.0])
 YEAR = {"year": range(1, 13)}

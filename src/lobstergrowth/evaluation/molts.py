@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.smooth import SmoothModel
+from lobstergrowth.models.likelihood import LikelihoodModel
 
 PARTS = ("days", "increment")  # the order of the two halves of the likelihood's records
 MOLTS_AT_ONCE = 200
@@ -12,7 +12,7 @@ MOLTS_AT_ONCE = 200
 STEPS = 0.02 * np.sinh(np.linspace(-7, 7, 1401))
 
 
-def describe_molts(model: SmoothModel, values: Array, frame: pd.DataFrame, part: str) -> Array:
+def describe_molts(model: LikelihoodModel, values: Array, frame: pd.DataFrame, part: str) -> Array:
     """Rows for the mean and SD of the period, or of the increment given the period; and for its
     chances below and above the value observed."""
     found = []

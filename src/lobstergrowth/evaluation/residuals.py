@@ -18,7 +18,7 @@ from lobstergrowth.evaluation.transitions import count_transitions, size_edges
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, count_reasons, increments, reason_table
-from lobstergrowth.models.smooth import SmoothModel
+from lobstergrowth.models.likelihood import LikelihoodModel
 
 KINDS = ("raw", "standardised", "quantile")
 
@@ -144,7 +144,7 @@ def residuals(
 
 
 def _of_molts(fit: Fit) -> Residuals:
-    assert isinstance(fit.model, SmoothModel)
+    assert isinstance(fit.model, LikelihoodModel)
     parts, tables = fit._frames(), []
     for (group, part), values in zip(parts.items(), fit._values(), strict=True):
         periods, growth = (describe_molts(fit.model, values, part, name) for name in PARTS)

@@ -12,7 +12,7 @@ from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.comparison import named
 from lobstergrowth.inference.fitting import fit_quietly, require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.smooth import SmoothModel
+from lobstergrowth.models.likelihood import LikelihoodModel
 
 MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
 ABOUT_THE_MAXIMUM = ("converged", "hessian", "bounds")  # the checks that bear on a likelihood
@@ -178,7 +178,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
     """
     require_comparable({"this fit": require_fit(fit)})
     model, data = fit.model, fit.data
-    if len(fit.groups) < 2 or not isinstance(model, SmoothModel) or data is None:
+    if len(fit.groups) < 2 or not isinstance(model, LikelihoodModel) or data is None:
         raise DataError("There is nothing to pool. Fit the model with `by`, to two groups or more.")
     split_by_group = [
         parameter.name
@@ -190,7 +190,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
     grouped = model._prepare(data.frame)[list(fit.by)].notna().all(axis=1)
     data = replace(data, frame=data.frame[grouped])
 
-    def sharing(*shared: str) -> tuple[SmoothModel, tuple[str, ...]]:
+    def sharing(*shared: str) -> tuple[LikelihoodModel, tuple[str, ...]]:
         return replace(model, shared=(*model.shared, *shared)), fit.by
 
     simpler = {}
@@ -219,7 +219,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), columns)
 
 
-def _regrouped(fit: Fit, model: SmoothModel, by: tuple[str, ...]) -> SmoothModel | None:
+def _regrouped(fit: Fit, model: LikelihoodModel, by: tuple[str, ...]) -> LikelihoodModel | None:
     """The model with its fixed values named for coarser groups; None if one would need two."""
     coarser = {group: next(iter(split(part, by))) for group, part in fit._frames().items()}
     fixed = dict(model.fixed)

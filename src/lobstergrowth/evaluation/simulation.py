@@ -16,8 +16,8 @@ from lobstergrowth._core.simulator import Release
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.parallel import new_key, run_kernel
 from lobstergrowth.data.seasons import release_day
+from lobstergrowth.growth.census import refusing_absurd
 from lobstergrowth.models.base import Array, MoltModel, increments
-from lobstergrowth.projection.census import refusing_absurd
 
 FIRST_DRAWS, MOST_DRAWS = 64, 8192  # for one record
 # The most relative error in a record's chance: when it is wanted for itself, and for an average.

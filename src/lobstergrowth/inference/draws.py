@@ -31,7 +31,7 @@ def draw_parameters(
     if np.isfinite(fit._covariance).all() and fit._covariance.any():
         message = "Each run drew its parameters from the fit's covariance."
         draws = _from_covariance(fit, count, rng).reshape(estimates.shape)
-        return fit.model._bent(fit._values(), draws), Check("uncertainty", True, message)
+        return fit.model._adjust_draws(fit._values(), draws), Check("uncertainty", True, message)
     message = (
         "The fit has no replicates and no valid covariance, so every run used the estimate and "
         "the SDs leave out its uncertainty."

@@ -133,7 +133,7 @@ class Model(ABC):
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         """The bootstrap's problem, starting from the estimates: a row of `values` a group."""
 
-    def _bent(self, values: Array, draws: Array) -> Array:
+    def _adjust_draws(self, values: Array, draws: Array) -> Array:
         """Draws from the covariance (by draw, group and parameter), moved to follow the likelihood
         where it is known not to be an ellipse around the estimates."""
         return draws

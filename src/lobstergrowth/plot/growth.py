@@ -12,14 +12,14 @@ from lobstergrowth._utils.parallel import Seed, generator, new_key
 from lobstergrowth._utils.validation import checked_level, number
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
+from lobstergrowth.growth.census import refusing_absurd
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel, increments
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.models.florida.threshold import has_molted
 from lobstergrowth.plot.chart import Chart, Mark, Panel, draw, on_one_scale
-from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 
 if TYPE_CHECKING:

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.parallel import Seed, generator
 from lobstergrowth.errors import FitError, warn
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.age import with_extrapolation
 from lobstergrowth.projection.derived import Draws
 from lobstergrowth.projection.scenarios import Scenario

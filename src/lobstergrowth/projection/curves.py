@@ -7,9 +7,9 @@ import numpy as np
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data.seasons import season_span
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.census import Projection
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.curve import Curve
-from lobstergrowth.projection.census import Projection
 
 
 def integrate(

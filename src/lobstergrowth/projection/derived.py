@@ -10,11 +10,11 @@ import pandas as pd
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import warn
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 
 

@@ -9,12 +9,12 @@ from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import Checks, warn_failed
 from lobstergrowth._utils.parallel import Seed, chosen_seed, generator, thread_count
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons
+from lobstergrowth.growth import census
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
-from lobstergrowth.models.curve import Curve
-from lobstergrowth.projection import census
 from lobstergrowth.projection.bins import checked_edges, default_edges, sizes_in
 from lobstergrowth.projection.curves import integrate
 from lobstergrowth.projection.matrix_checks import matrix_checks

@@ -11,9 +11,9 @@ from lobstergrowth._utils.parallel import generator
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import season_span
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel, increments
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY, draw_recaptures

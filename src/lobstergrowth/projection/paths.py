@@ -13,12 +13,12 @@ from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.growth.census import refusing_absurd
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
 from lobstergrowth.projection.bins import sizes_in
-from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 
 STEPS = 120  # between the ages at which the curve is given

@@ -13,11 +13,11 @@ from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import checked_seasons, release_day, season_span
 from lobstergrowth.errors import DataError
+from lobstergrowth.growth.census import refusing_absurd
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Model, MoltModel, reason_table
-from lobstergrowth.models.curve import Curve
-from lobstergrowth.projection.census import refusing_absurd
 from lobstergrowth.projection.scenarios import match_groups
 
 LONGEST_AT_LIBERTY = 200 * YEAR

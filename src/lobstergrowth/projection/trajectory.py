@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from lobstergrowth._utils import validation
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.errors import DataError, FitError, warn
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, MoltModel
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.paths import follow
 from lobstergrowth.projection.scenarios import Scenario

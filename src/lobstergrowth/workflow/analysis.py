@@ -24,7 +24,8 @@ from lobstergrowth.projection.result import Matrices
 MUCH_MISSING = 0.1
 FEWEST_REPLICATES = 100
 # What one model may raise on awkward data, without that being a reason to lose the others.
-SETBACKS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
+RECOVERABLE_ERRORS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
+SETBACKS = RECOVERABLE_ERRORS
 
 
 def model_class(name: object) -> type[Model]:
@@ -103,7 +104,7 @@ class Analysis:
         """A step whose failure is reported, and stops nothing else."""
         try:
             yield
-        except SETBACKS as error:
+        except RECOVERABLE_ERRORS as error:
             self.doubts.append((owner, Check(step, False, f"No {step}. {error}")))
 
     def found(self, settings: Mapping[str, object]) -> dict[str, Any]:

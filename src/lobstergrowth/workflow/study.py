@@ -27,7 +27,7 @@ from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.report.findings import DATA, Findings, stacked
 from lobstergrowth.report.summary import sentences
 from lobstergrowth.workflow.analysis import (
-    SETBACKS,
+    RECOVERABLE_ERRORS,
     Analysis,
     default_groups,
     groups_for,
@@ -219,7 +219,7 @@ def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -
         for done, (name, model) in enumerate(models.items(), start=1):
             try:
                 work.fit(name, model, groups_for(model, work.data, plan["by"]))
-            except SETBACKS as error:
+            except RECOVERABLE_ERRORS as error:
                 failures[name] = str(error)
             else:
                 _follow_up(work, name, plan)

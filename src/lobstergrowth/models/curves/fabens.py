@@ -62,7 +62,7 @@ class Fabens(NormalCurve):
         l_inf, k, _ = values
         return (np.inf if np.isclose(k, SLOWEST) and "k" not in self.fixed else l_inf), k
 
-    def _bent(self, values: Array, draws: Array) -> Array:
+    def _adjust_draws(self, values: Array, draws: Array) -> Array:
         """l_inf and k lie along a curved ridge, off which normal draws would stray. So the growth
         of the average record takes the error that each draw implies, and l_inf follows from it."""
         if "l_inf" in (*self.fixed, *self.shared):

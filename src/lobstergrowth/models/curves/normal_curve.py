@@ -15,17 +15,17 @@ from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import new_key
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.models.base import Array, increments
-from lobstergrowth.models.curve import Curve
+from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.rounding import increment_rounding
-from lobstergrowth.models.smooth import SmoothModel
 
 SLICES = 640  # over all bins: within each, the mean is taken as straight and the SD as constant
 RATES = np.geomspace(1e-3, 20, 30)  # values of K times a typical time at liberty, to start from
 
 
 @dataclass(frozen=True, repr=False)
-class NormalCurve(SmoothModel, Curve):
+class NormalCurve(LikelihoodModel, Curve):
     """A subclass names its parameters, and builds its kernel from arrays of records."""
 
     _least_sd: float = field(default=0.0, kw_only=True)  # the rounding error of an increment

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from lobstergrowth._core.random_coefficients import Releases
 from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.growth.curve import Curve
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.curve import Curve
 from lobstergrowth.models.curves.chains import chain
 
 AT_ONCE = 100  # releases, to bound the memory and hear Ctrl-C

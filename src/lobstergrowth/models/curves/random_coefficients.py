@@ -17,9 +17,9 @@ from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit,
 from lobstergrowth.models.curves.chains import Chains, chain
 from lobstergrowth.models.curves.normal_curve import rough_curve
 from lobstergrowth.models.curves.own_curves import OwnCurves
+from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.rounding import recording_step
-from lobstergrowth.models.smooth import SmoothModel
 
 VARIANCES = ("l_inf_sd", "log_k_sd", "sigma")
 SPREADS = slice(2, 5)  # among the parameters: l_inf_sd, log_k_sd and their correlation
@@ -40,7 +40,7 @@ BOUND_ADVICE = {
 
 
 @dataclass(frozen=True, repr=False)
-class RandomCoefficients(SmoothModel, OwnCurves):
+class RandomCoefficients(LikelihoodModel, OwnCurves):
     """Each animal follows its own von Bertalanffy curve, from an unknown age at first capture.
 
     Size is ``initial_size + (a - initial_size) * (1 - exp(-k * age))``, plus normal error of SD

@@ -15,13 +15,13 @@ from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Estimate, Groups, MoltModel, Refit, increments
+from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.renewal import checks as doubts
 from lobstergrowth.models.renewal.mixture import Mixture, Outliers, Selectivity
 from lobstergrowth.models.renewal.settings import RenewalSettings, numbers
 from lobstergrowth.models.renewal.starts import starts
 from lobstergrowth.models.renewal.tank import Tank, tank_records
-from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.models.terms import missing_values
 
 CHUNK = 8192  # records whose table by number of molts is held at once
@@ -143,7 +143,7 @@ class MoltRenewal(RenewalSettings, MoltModel):
     def _search(self, groups: Groups) -> Search:
         fixed = {**self.fixed, **self._known()}
         model = replace(self, fixed=fixed, measurement_error=None, bend=bool(self.bend))
-        return SmoothModel._search(model, groups)
+        return LikelihoodModel._search(model, groups)
 
     def _maximise(self, search: Search, groups: Groups) -> Optimum:
         """A search that reaches no season at all cannot turn its peak, so try the opposite one."""

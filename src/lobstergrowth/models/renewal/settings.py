@@ -15,10 +15,10 @@ from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Molts
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Parameter, increments
+from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.renewal.degree_days import Warmth, checked_temperature
 from lobstergrowth.models.renewal.mixture import checked_selectivity
 from lobstergrowth.models.rounding import increment_rounding
-from lobstergrowth.models.smooth import SmoothModel
 from lobstergrowth.models.terms import Levels, find_levels, indicators, level_names
 
 FAMILIES = ("lognormal", "gamma")
@@ -35,7 +35,7 @@ FEWEST_OUTLIERS = 1e-6  # above zero, so that one wild record cannot stall the s
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class RenewalSettings(SmoothModel):
+class RenewalSettings(LikelihoodModel):
     """The options of `MoltRenewal`, which describes them."""
 
     periods: str = "lognormal"

@@ -14,7 +14,7 @@ from lobstergrowth.data.records import Molts, Records
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Estimate, Groups, MoltModel, Parameter
 from lobstergrowth.models.florida.threshold import enough_molts
-from lobstergrowth.models.smooth import SmoothModel
+from lobstergrowth.models.likelihood import LikelihoodModel
 
 # As multiples of the largest premolt size.
 FARTHEST_ASYMPTOTE = 100
@@ -29,7 +29,7 @@ BOUND_ADVICE = {
 
 
 @dataclass(frozen=True, repr=False)
-class TankModel(SmoothModel, MoltModel):
+class TankModel(LikelihoodModel, MoltModel):
     """What the two models share. They differ only in the distribution of the increment."""
 
     _largest: float = field(default=1e3, kw_only=True)  # premolt size, which scales the bounds

@@ -19,7 +19,7 @@ MAX_FREE_PARAMETERS = 300
 
 
 @dataclass(frozen=True, repr=False)
-class SmoothModel(Model):
+class LikelihoodModel(Model):
     """A subclass gives its parameters, its compiled likelihood and where to start looking.
 
     `fixed` maps a parameter to its value, or to a value for each group. Those in `shared` have one

@@ -1,0 +1,1 @@
+"""What parameters imply: the growth of animals, whatever model estimated it."""
