@@ -42,7 +42,7 @@ def scores(n=20_000):
     frame = as_tags(size, x, days).frame
     for name, precision in {"log_score": FINE, "compare": COARSE}.items():
         predict = predictor(fit, rng, None, measurement_error=0.5, precision=precision)
-        errors = np.log(predict.chance(fit.params["female"].to_numpy(), frame, 1) / exact)
+        errors = np.log(predict.chance(fit._growth(fit.groups.index("female")), frame, 1) / exact)
         print(f"{name}: mean error {errors.mean():.4f}, SD {errors.std():.3f}, of {n:,} scores")
 
 

@@ -138,8 +138,8 @@ def approximation(_):
         for days in (30, 184, 365, 730):
             frame = pd.DataFrame({"release_size": 70.0, "days": np.full(1_000_000, days)})
             seen = np.histogram(truth.recapture(rng, frame)["recapture_size"] - 70, edges)[0] / 1e6
-            chance = model._increment_probability(
-                np.array(values), frame[: len(seen)], edges[:-1], edges[1:]
+            chance = model._growth(np.array(values)).probability(
+                frame[: len(seen)], edges[:-1], edges[1:]
             )
             rows.append({"CV": cv, "days": days, "TV": np.abs(chance - seen).sum() / 2})
     show("The likelihood against a million animals of 70 mm", rows, ["CV", "days"])

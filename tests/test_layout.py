@@ -69,3 +69,45 @@ def test_importing_leaves_the_slow_libraries_alone():
     assert "pandas" in loaded.split()
     slow = {"scipy", "matplotlib", "jinja2", "tqdm", "click", "python_calamine"}
     assert slow.intersection(loaded.split()) == set()
+
+
+def test_nothing_that_projects_scores_or_reports_asks_which_model_it_has():
+    models = {kind.__name__ for kind in subclasses(lobstergrowth.models.base.Model)}
+    names = {
+        kind.name for kind in subclasses(lobstergrowth.models.base.Model) if "name" in vars(kind)
+    }
+    assert {"Fabens", "LikelihoodModel"} <= models
+    asking = []
+    for layer in ("growth", "projection", "evaluation", "plot", "report"):
+        for path in (PACKAGE / layer).rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if asks_which_model(node, models, names):
+                    asking.append((path.name, ast.unparse(node)))
+    for path in (PACKAGE / "report" / "templates").glob("*.html"):
+        text = path.read_text(encoding="utf-8")
+        asking += [(path.name, name) for name in names if f'== "{name}"' in text]
+    assert asking == []
+
+
+def subclasses(parent):
+    for child in parent.__subclasses__():
+        yield child
+        yield from subclasses(child)
+
+
+def asks_which_model(node, models, names):
+    if isinstance(node, ast.Compare):
+        constants = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+        return ast.unparse(node.left).endswith(".name") and bool(constants & names)
+    if not isinstance(node, ast.Call) or not node.args:
+        return False
+    function = ast.unparse(node.func)
+    if function in ("isinstance", "issubclass"):
+        return bool(models & {part.id for part in ast.walk(node) if isinstance(part, ast.Name)})
+    return function in ("getattr", "hasattr") and ast.unparse(node.args[0]).endswith("model")
+
+
+def test_that_search_finds_each_way_of_asking():
+    ways = ["isinstance(m, Fabens | Francis)", "fit.model.name == 'fabens'", "hasattr(model, 'k')"]
+    for code in ways:
+        assert asks_which_model(ast.parse(code, mode="eval").body, {"Fabens"}, {"fabens"})

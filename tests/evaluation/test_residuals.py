@@ -48,9 +48,8 @@ def test_a_curves_residuals_follow_francis(fit):
 
 
 def test_moments_can_be_found_from_the_chances_alone(fit):
-    chances = fit.model._increment_probability
-    model = SimpleNamespace(_increment_probability=chances, _increment_moments=lambda *_: None)
-    found = ByFormula(model).describe(fit._values()[0], fit.data.frame, 0)
+    growth = SimpleNamespace(probability=fit._growth().probability, moments=lambda _: None)
+    found = ByFormula().describe(growth, fit.data.frame, 0)
     mean, sd = francis_moments(fit, fit.data.frame)
     np.testing.assert_allclose(found[0], mean, rtol=0.002)
     np.testing.assert_allclose(found[1], sd, rtol=0.002)

@@ -1,5 +1,8 @@
+import inspect
+
 import numpy as np
 import pytest
+from export_samples import tag_frame
 from florida_by_hand import as_tags, simulated_frame, simulated_tags
 
 import lobstergrowth as lg
@@ -96,3 +99,28 @@ def test_records_edited_after_the_fit_are_a_warning(tmp_path):
         lg.bootstrap(fit, 2, rng=1)
     with pytest.warns(lg.GrowthWarning, match="edited after this fit"):
         lg.save(fit, tmp_path / "fit.lgz")
+
+
+def test_models_can_be_hashed_and_show_no_private_arguments():
+    assert len({lg.Fabens(), lg.Fabens(), lg.Francis(fixed={"s": 1}), lg.MoltRenewal()}) == 3
+    for name in lg.__all__:
+        if inspect.isclass(kind := getattr(lg, name)) and not issubclass(kind, Exception):
+            assert not [x for x in inspect.signature(kind).parameters if x.startswith("_")]
+    assert "seasonal" in inspect.signature(lg.Francis).parameters
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_losing_many_records_fails_a_check_unless_the_method_means_to():
+    frame = tag_frame(500)
+    frame["release_month"] = frame["release_month"].where(frame.index < 100)
+    undated = lg.fit(lg.Francis(seasonal=True), lg.read_tags(frame))
+    (check,) = (check for check in undated.checks.failed if check.name == "records")
+    assert check.message.startswith("400 of 500 records are left out")
+    by_design = lg.fit(lg.GeneralizedRegression(), lg.read_tags(tag_frame(500)))
+    assert len(by_design.excluded) > 100
+    assert "records" not in [check.name for check in by_design.checks]
+
+
+def test_a_model_given_in_place_of_a_fit_is_explained():
+    with pytest.raises(lg.DataError, match="from_parameters"):
+        lg.simulate_tags(lg.MoltRenewal(), tag_frame(5))

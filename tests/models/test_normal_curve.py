@@ -157,7 +157,7 @@ def test_simulated_tags_follow_the_probabilities(case):
     expected += p * np.clip((x + 20) / 60, 0, 1)
     assert stats.kstest(expected, "uniform").pvalue > 0.001
     theta, unseen = known_fit(model, values)._values()[0], frame.drop(columns="recapture_size")
-    below = model._increment_probability(theta, unseen, np.full(len(x), -np.inf), x)
+    below = model._growth(theta).probability(unseen, np.full(len(x), -np.inf), x)
     assert below == pytest.approx(expected, abs=1e-10)
 
 
@@ -165,7 +165,7 @@ def test_probabilities_are_accurate_far_into_both_tails():
     frame, model = releases(3), lg.Francis(60, 100)
     mean, sd = (np.asarray(moment) for moment in moments(TRUTH, frame))
     lower, upper = mean + sd * [-np.inf, 30, -np.inf], mean + sd * [-30, np.inf, np.inf]
-    found = model._increment_probability(np.array([*TRUTH.values()]), frame, lower, upper)
+    found = model._growth(np.array([*TRUTH.values()])).probability(frame, lower, upper)
     assert found == pytest.approx([stats.norm.sf(30), stats.norm.sf(30), 1], rel=1e-8, abs=0)
 
 

@@ -169,7 +169,7 @@ def test_chances_add_to_one_and_are_a_ratio_of_likelihoods(sigma):
     model, values = lg.RandomCoefficients(), theta(TRUTH | {"sigma": sigma})
     frame = pd.DataFrame({"release_size": [80.0] * 4, "days": 365.25})
     limits = np.array([-np.inf, 20, 20.1, 31, np.inf])
-    chances = model._increment_probability(values, frame, limits[:-1], limits[1:])
+    chances = model._growth(values).probability(frame, limits[:-1], limits[1:])
     assert chances.sum() == pytest.approx(1, abs=1e-3)
     one, two = Captures([1, 2], [0, 0, 1], [80, 80, 100.05], 0).per_record(values)[0]
     assert chances[1] == pytest.approx(0.1 * np.exp(one - two), rel=1e-3)
@@ -196,10 +196,13 @@ def test_matrices_hold_the_true_growth_of_animals_in_each_bin(population):
     np.testing.assert_allclose(found, counts / counts.sum(axis=1, keepdims=True), atol=0.012)
 
     model, sizes = true_fit().model, np.linspace(80.25, 84.75, 10)
-    above = model._growth_above(theta(), sizes, 95 - sizes, 0.5, np.nan).mean()
-    assert above == pytest.approx(model._passing(theta(), edges[:-1], 0.5, np.nan)[4, 6], abs=0.005)
+    measured_exactly = model._growth(np.append(theta()[:-1], 1e-4))
+    releases = pd.DataFrame({"release_size": sizes, "days": 0.5 * 365.25})
+    above = measured_exactly.probability(releases, 95 - sizes, np.full(len(sizes), np.inf)).mean()
+    passing = model._growth(theta()).exceedance_probability(theta(), edges[:-1], 0.5, np.nan)
+    assert above == pytest.approx(passing[4, 6], abs=0.005)
     seen = (after - before)[np.abs(before - 90) < 0.5].mean()
-    assert model._mean_growth(theta(), 90, 0.5) == pytest.approx(seen, rel=0.01)
+    assert model._growth(theta()).mean_increment(90, 0.5) == pytest.approx(seen, rel=0.01)
 
 
 def test_size_at_age_is_the_mean_of_the_animals_curves():

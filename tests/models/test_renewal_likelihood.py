@@ -116,13 +116,13 @@ def test_density_integrates_to_one(name, changes, size, days):
 def test_interval_probabilities_and_moments_are_the_densitys(name):
     model, values = bound(OPTIONS[name])
     edges = np.array([-np.inf, -6, -5, -0.5, 0.5, 4, 9, 30, 31, 70, 71, np.inf])
-    chances = model._increment_probability(values, alike(11), edges[:-1], edges[1:])
+    chances = model._growth(values).probability(alike(11), edges[:-1], edges[1:])
     assert chances.sum() == pytest.approx(1, abs=1e-10)
     for low, high, chance in zip(edges[1:-2], edges[2:-1], chances[1:-1], strict=True):
         growth = np.linspace(low, high, 2001)
         area = integrate.simpson(density(model, values, growth), x=growth)
         assert chance == pytest.approx(area, rel=1e-5, abs=0)
-    if (moments := model._increment_moments(values, alike(1))) is not None:
+    if (moments := model._growth(values).moments(alike(1))) is not None:
         growth = np.linspace(-100, 200, 10_001)
         mass = density(model, values, growth) * 0.03
         mean = growth @ mass
@@ -133,9 +133,7 @@ def distance(model, values, growth, **release):
     """Total variation, over bins of 1 mm. For 200,000 animals about 0.005 of it is noise."""
     edges = np.r_[-np.inf, np.arange(-2.5, 70), np.inf]
     seen = np.histogram(growth, edges)[0] / len(growth)
-    chances = model._increment_probability(
-        values, alike(len(seen), **release), edges[:-1], edges[1:]
-    )
+    chances = model._growth(values).probability(alike(len(seen), **release), edges[:-1], edges[1:])
     return np.abs(seen - chances).sum() / 2
 
 
@@ -153,7 +151,7 @@ def test_density_and_process_agree_with_numpy_animals(family, days):
     start = np.full(count, 70.0)
     sizes, molts = truth.grow(rng, start, days)
     assert distance(model, values, rng.normal(sizes - 70, 0.6), days=days) < 0.025
-    chances = model._molt_counts(values, alike(1, days=days), False)[0]
+    chances = model._growth(values).molt_counts(alike(1, days=days), False)[0]
     assert chances == pytest.approx(np.bincount(molts, minlength=len(chances)) / count, abs=0.015)
     release = Release(model._process(), start, 0 * start, 0 * start + days, np.empty((count, 0)))
     simulated, _ = release.run(values, 1, 1, np.zeros(1, np.intc))
@@ -163,14 +161,18 @@ def test_density_and_process_agree_with_numpy_animals(family, days):
 @pytest.mark.parametrize("name", ["default", "temperature", "everything", "everything gamma"])
 def test_density_agrees_with_simulated_recaptures(name):
     model, values = bound(OPTIONS[name] | {"bend": False})
-    growth = model._recaptures(values, alike(100_000), np.random.default_rng(2))["increment"]
+    growth = model._growth(values).simulate(alike(100_000), np.random.default_rng(2), 1)[
+        "increment"
+    ]
     assert distance(model, values, growth) < 0.025
 
 
 def test_a_sharp_bend_is_followed_less_closely():
     """The likelihood takes the means as straight over the spread of sizes. Here they are not."""
     model, values = bound(EVERYTHING)
-    growth = model._recaptures(values, alike(100_000), np.random.default_rng(2))["increment"]
+    growth = model._growth(values).simulate(alike(100_000), np.random.default_rng(2), 1)[
+        "increment"
+    ]
     assert distance(model, values, growth) < 0.04
     assert distance(*bound(EVERYTHING | {"bend": False}), growth) > 0.1
 
@@ -181,7 +183,7 @@ def test_chance_of_no_molt_is_the_integral_of_survival(family):
     period = frozen(family, 0.45**2, 90)
     for days in (5, 90, 400, 1000):
         expected = integrate.quad(period.sf, days, 20 * days + 2000, epsabs=0, limit=200)[0] / 90
-        found = model._molt_counts(values, alike(1, days=days), False)[0, 0]
+        found = model._growth(values).molt_counts(alike(1, days=days), False)[0, 0]
         assert found == pytest.approx(expected, rel=1e-6, abs=0)
 
 
@@ -220,8 +222,8 @@ def test_seasonal_clock_is_the_integral_of_a_von_mises_rate():
     rate, start = stats.vonmises(1.5, loc=2 * np.pi * 0.3), 2 * np.pi * 59.5 / 365
     for days in (10, 100, 500):
         clock = 365.25 * integrate.quad(rate.pdf, start, start + 2 * np.pi * days / 365.25)[0]
-        found = seasonal._molt_counts(values, alike(1, days=days), False)[0, :3]
-        expected = steady._molt_counts(plain, alike(1, days=clock), False)[0, :3]
+        found = seasonal._growth(values).molt_counts(alike(1, days=days), False)[0, :3]
+        expected = steady._growth(plain).molt_counts(alike(1, days=clock), False)[0, :3]
         assert found == pytest.approx(expected, abs=5e-4)
 
 
@@ -233,7 +235,7 @@ def test_process_follows_the_clock_of_the_likelihood(options):
     start = np.full(len(frame), 59.5)
     release = Release(model._process(), 70 + 0 * start, start, start + 200, model._design(frame))
     _, molts = release.run(values, 3, 1, np.zeros(1, np.intc))
-    chances = model._molt_counts(values, frame[:1], False)[0]
+    chances = model._growth(values).molt_counts(frame[:1], False)[0]
     seen = np.bincount(molts.astype(int), minlength=len(chances)) / len(frame)
     assert chances == pytest.approx(seen, abs=0.015)
 

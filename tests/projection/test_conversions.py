@@ -25,7 +25,9 @@ def test_francis_with_one_sd_converts_to_the_fabens_fit():
 def test_a_schnute_curve_stops_growing_at_its_asymptote(shape):
     fit = known_fit(lg.Schnute(60, 100), TRUTH | {"g_beta": 3, "shape": shape})
     l_inf, k, t0, age_95 = lg.curve_parameters(fit, known=(3, 60))["estimate"]
-    assert fit.model._mean_growth(fit.params.to_numpy(), l_inf, 1) == pytest.approx(0, abs=1e-9)
+    assert fit.model._growth(fit.params.to_numpy()).mean_increment(l_inf, 1) == pytest.approx(
+        0, abs=1e-9
+    )
     near = lg.growth_at_size(fit, l_inf - 1e-3)["estimate"].item()
     assert near == pytest.approx(1e-3 * -np.expm1(-k), rel=1e-3)
     size = lg.size_at_age(fit, age_95, known=(3, 60))["estimate"].item()

@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import lobstergrowth as lg
-from lobstergrowth.growth.curve import Curve
 
 EDGES = np.array([50, 55, 60, 70, 75, 90, 100, 125, 135, 140.0])
 YEAR = {"year": range(1, 13)}
@@ -68,14 +67,6 @@ def test_animals_past_the_asymptote_stay_where_they_are():
     assert found.sum(axis=1) == pytest.approx(1)
     assert (found >= 0).all()
     assert not np.tril(found, -1).any()
-
-
-def test_the_general_quadrature_agrees_with_the_exact_slices():
-    model, values = lg.Francis(60, 100), np.array([*TRUTH.values()], float)
-    general = Curve._passing(model, values, EDGES[:6], 1, 0)
-    assert np.triu(general) == pytest.approx(
-        np.triu(model._passing(values, EDGES[:6], 1, 0)), abs=2e-5
-    )
 
 
 def test_matrix_sds_match_those_of_the_parametric_bootstrap():

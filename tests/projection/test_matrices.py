@@ -73,7 +73,7 @@ def test_zhang_yao_tables_1_and_2():
         "increment:intercept", "increment:zone[upper]"
     ] == pytest.approx(-0.391)
     assert np.linalg.eigvalsh(generalized.cov().iloc[:-1, :-1]).min() > 0
-    with pytest.raises(lg.FitError, match="not public"):
+    with pytest.raises(lg.FitError, match="has none"):
         lg.bootstrap(fit)
 
 

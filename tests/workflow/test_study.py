@@ -169,3 +169,11 @@ def test_bad_options_are_refused_before_any_fit(tags, monkeypatch, options, word
     )
     with pytest.raises(lg.DataError, match=words):
         lg.study(tags, **options)
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_a_models_own_threshold_stands_even_if_it_is_the_default():
+    models = [lg.MoltLikelihood(threshold=2.0), lg.MoltLikelihood()]
+    nothing_more = {"bootstrap": 0, "simulations": 0, "shuffles": 0, "penalties": []}
+    found = lg.study(models=models, threshold=3, **nothing_more)
+    assert [fit.model.threshold for fit in found.fits.values()] == [2, 3]

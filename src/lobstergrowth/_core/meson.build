@@ -41,6 +41,7 @@ c_args = cc.get_supported_arguments(
   '-fno-trapping-math',
   '-fno-math-errno',
   '--param=vect-max-version-for-alias-checks=100',
+  '--param=inline-unit-growth=400',  # or GCC stops inlining exp and log in a large kernel
 )
 
 if cc.get_argument_syntax() == 'msvc'

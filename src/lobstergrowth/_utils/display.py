@@ -1,6 +1,7 @@
 """How every result prints, in a terminal and in a notebook, and the checks that it carries."""
 
 import html
+import inspect
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
 
@@ -11,11 +12,23 @@ from lobstergrowth.errors import warn
 Block = str | pd.DataFrame
 
 
+class PublicSignature:
+    """As a class's `__signature__`, this keeps its private fields out of `help` and editors."""
+
+    def __get__(self, instance: object, owner: type) -> inspect.Signature:
+        if instance is not None:
+            raise AttributeError("__signature__")
+        _, *arguments = inspect.signature(owner.__init__).parameters.values()  # type: ignore[misc]
+        return inspect.Signature([each for each in arguments if not each.name.startswith("_")])
+
+
 class Displayed:
     """A result that describes itself once, as lines and tables, and prints as text or HTML.
 
     Subclasses are declared with ``@dataclass(frozen=True, repr=False, eq=False)``.
     """
+
+    __signature__ = PublicSignature()
 
     def _blocks(self) -> Iterable[Block]:
         """A title, then any lines and tables."""

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import numpy as np
@@ -22,6 +23,7 @@ Flags = NDArray[np.intc]
 Result = TypeVar("Result")
 
 _forked = False
+_usual_threads: ContextVar[int | None] = ContextVar("usual_threads", default=None)
 
 
 def _note_fork() -> None:
@@ -36,6 +38,7 @@ if hasattr(os, "register_at_fork"):
 
 def thread_count(threads: int | None = None) -> int:
     """The argument, else OMP_NUM_THREADS, else the processors that this process may use."""
+    threads = _usual_threads.get() if threads is None else threads
     if threads is not None:
         threads = whole("threads", threads, 1, MAX_THREADS)
     if _forked or not has_openmp:
@@ -44,6 +47,16 @@ def thread_count(threads: int | None = None) -> int:
     from_environment = int(setting) if setting.isdecimal() else 0
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min(threads or from_environment or usable or 1, MAX_THREADS)
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Within this block, work that is given no number of threads uses this many."""
+    token = _usual_threads.set(thread_count(threads))
+    try:
+        yield
+    finally:
+        _usual_threads.reset(token)
 
 
 def show_config() -> dict[str, object]:

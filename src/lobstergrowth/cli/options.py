@@ -27,7 +27,11 @@ run_options = together(
     ),
     option("--threshold", "MM", "The least growth that counts as a molt (2).", type=float),
     option("--seasons", "NAME=MONTHS,...", "By default summer=5-10,winter=11-4."),
-    option("--bins", "FROM:TO:WIDTH", "Size bins in mm, as in 46:146:5, or their lower edges."),
+    option(
+        "--bins",
+        "FROM:TO:WIDTH",
+        "Size bins in mm, as in 46:146:5, their lower edges, or a GMACS data file.",
+    ),
     option("--simulations", "N", "Runs for the matrices.", type=int, default=100),
     option("--seed", "N", "By default one is chosen, and recorded.", type=click.IntRange(0)),
     option("--threads", "N", "By default OMP_NUM_THREADS, or else every processor.", type=int),

@@ -11,11 +11,13 @@ from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import Tags
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.errors import DataError
 from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise, rounding
 from lobstergrowth.evaluation.simulation import FINE, Noise, Simulator
+from lobstergrowth.growth.base import Growth
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, Model, MoltModel, increments, left_out
+from lobstergrowth.models.base import Array, increments, left_out
 from lobstergrowth.projection.scenarios import match_groups
 
 WINDOW = 1.0  # mm: a score is the chance of an increment within half of this of the one observed
@@ -27,50 +29,47 @@ FAR = 1e6  # mm, which stands for infinity
 
 
 class Predictor(ABC):
-    """Each method takes one group's parameters and records, and gives a value for each record."""
+    """Each method takes one group's growth and records, and gives a value for each record."""
 
     noise: Noise | None = None
 
     @abstractmethod
-    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
-        """Of an increment within half of `width` of the one observed."""
+    def chance(self, growth: Growth, frame: pd.DataFrame, width: float) -> Array:
+        """Probability that the increment is within `width` / 2 mm of the one observed."""
 
     @abstractmethod
-    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
+    def below(self, growth: Growth, frame: pd.DataFrame, limits: Array) -> Array:
         """The chance of an increment up to each row of `limits`, well enough to add up."""
 
     @abstractmethod
-    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
+    def describe(self, growth: Growth, frame: pd.DataFrame, step: float) -> Array:
         """Rows for the increment's mean and SD, and for its chances below, within and above a
         window of width `step` about the one observed."""
 
 
-@dataclass
 class ByFormula(Predictor):
-    model: Model
-
-    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
+    def chance(self, growth: Growth, frame: pd.DataFrame, width: float) -> Array:
         observed = increments(frame)
-        return self._between(values, frame, observed - width / 2, observed + width / 2)
+        return self._between(growth, frame, observed - width / 2, observed + width / 2)
 
-    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
-        return np.array([self._between(values, frame, -FAR, limit) for limit in limits])
+    def below(self, growth: Growth, frame: pd.DataFrame, limits: Array) -> Array:
+        return np.array([self._between(growth, frame, -FAR, limit) for limit in limits])
 
-    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
+    def describe(self, growth: Growth, frame: pd.DataFrame, step: float) -> Array:
         observed = increments(frame)
         limits: list[Array | float] = [-FAR, observed - step / 2, observed + step / 2, FAR]
-        chances = [self._between(values, frame, *pair) for pair in pairwise(limits)]
-        return np.array([*self._moments(values, frame), *chances])
+        chances = [self._between(growth, frame, *pair) for pair in pairwise(limits)]
+        return np.array([*self._moments(growth, frame), *chances])
 
-    def _moments(self, values: Array, frame: pd.DataFrame) -> tuple[Array, Array]:
+    def _moments(self, growth: Growth, frame: pd.DataFrame) -> tuple[Array, Array]:
         """Add up the chances of narrow slices, outwards from zero until none is left."""
-        if (known := self.model._increment_moments(values, frame)) is not None:
+        if (known := growth.moments(frame)) is not None:
             return known[0], known[1]
-        edges, below, below_far = [], [], self._between(values, frame, -FAR, FAR)
+        edges, below, below_far = [], [], self._between(growth, frame, -FAR, FAR)
         for side in (-1, 1):
             for edge in side * SLICES:
                 edges.append(edge)
-                below.append(self._between(values, frame, -FAR, edge))
+                below.append(self._between(growth, frame, -FAR, edge))
                 if not np.any(below[-1] > 1e-7 if side < 0 else below[-1] < below_far - 1e-7):
                     break
         order = np.argsort(edges)
@@ -81,39 +80,36 @@ class ByFormula(Predictor):
         return mean, np.sqrt(np.maximum(variance, 1e-12))
 
     def _between(
-        self, values: Array, frame: pd.DataFrame, lower: Array | float, upper: Array | float
+        self, growth: Growth, frame: pd.DataFrame, lower: Array | float, upper: Array | float
     ) -> Array:
         lower, upper = (np.full(len(frame), limit, float) for limit in (lower, upper))
-        chance = self.model._increment_probability(values, frame, lower, upper)
-        assert chance is not None
-        return np.clip(chance, 0, 1)
+        return np.clip(growth.probability(frame, lower, upper), 0, 1)
 
 
 @dataclass
 class BySimulation(Predictor):
-    model: MoltModel
     rng: np.random.Generator
     threads: int
     noise: Noise
     precision: float = FINE
 
-    def chance(self, values: Array, frame: pd.DataFrame, width: float) -> Array:
-        simulator = self.simulator(values, frame)
+    def chance(self, growth: Growth, frame: pd.DataFrame, width: float) -> Array:
+        simulator = self.simulator(growth, frame)
         parts = [
             simulator.draw_enough(b, width, self.noise, self.precision)[1]
             for b in simulator.batches()
         ]
         return np.concatenate(parts)
 
-    def below(self, values: Array, frame: pd.DataFrame, limits: Array) -> Array:
-        simulator, ordinary = self.simulator(values, frame), np.empty(limits.shape)
+    def below(self, growth: Growth, frame: pd.DataFrame, limits: Array) -> Array:
+        simulator, ordinary = self.simulator(growth, frame), np.empty(limits.shape)
         for batch in simulator.batches():
             draws = simulator.draw(batch, TRANSITION_DRAWS)
             ordinary[:, batch] = [draws.below(limit[batch], self.noise.sd) for limit in limits]
         return self.noise.mixed(ordinary, np.array(-np.inf), limits)
 
-    def describe(self, values: Array, frame: pd.DataFrame, step: float) -> Array:
-        simulator, found = self.simulator(values, frame), np.empty((4, len(frame)))
+    def describe(self, growth: Growth, frame: pd.DataFrame, step: float) -> Array:
+        simulator, found = self.simulator(growth, frame), np.empty((4, len(frame)))
         limits = simulator.observed + np.array([[-step / 2], [step / 2]])
         for batch in simulator.batches():
             draws = simulator.draw(batch, RESIDUAL_DRAWS)
@@ -125,12 +121,9 @@ class BySimulation(Predictor):
         below, up_to = self.noise.mixed(found[2:], np.array(-np.inf), limits)
         return np.array([found[0], found[1], below, up_to - below, 1 - up_to])
 
-    def simulator(self, values: Array, frame: pd.DataFrame) -> Simulator:
-        return Simulator(self.model, values, frame, self.rng, self.threads)
-
-
-def has_formula(model: Model) -> bool:
-    return type(model)._increment_probability is not Model._increment_probability
+    def simulator(self, growth: Growth, frame: pd.DataFrame) -> Simulator:
+        assert isinstance(growth, MoltGrowth)
+        return Simulator(growth, frame, self.rng, self.threads)
 
 
 def predictor(
@@ -145,26 +138,24 @@ def predictor(
 ) -> Predictor:
     """Noise that is not given is estimated from `training`, or else from the fit's own tags."""
     model, threads = fit.model, thread_count(threads)
-    if has_formula(model):
+    if fit._growth().has_formula:
         if measurement_error is not None or outliers is not None:
             raise DataError(
                 f"{model.title} has its own error terms, so measurement_error and outliers do not "
                 "apply. Leave them out, or fix the model's parameters when you fit it."
             )
-        return ByFormula(model)
-    if not isinstance(model, MoltModel):
-        raise FitError(f"{model.title} does not predict the increments of tagged animals.")
+        return ByFormula()
     if measurement_error is not None:
         measurement_error = number("measurement_error", measurement_error, highest=FAR, above=1e-9)
     if outliers is not None:
         outliers = number("outliers", outliers, highest=MOST_OUTLIERS, above=0)
     noise = Noise(measurement_error or Noise.sd, outliers or Noise.outliers)
-    result = BySimulation(model, rng, threads, noise, precision)
+    result = BySimulation(rng, threads, noise, precision)
     source = fit.data if training is None else training
     if isinstance(source, Tags):
         some = source.frame.sample(min(NOISE_RECORDS, len(source)), random_state=rng)
         parts, _ = predictable(fit, some)
-        simulators = [result.simulator(fit._values()[group], parts[group]) for group in parts]
+        simulators = [result.simulator(fit._growth(group), parts[group]) for group in parts]
         if simulators:
             step = rounding(pd.concat(parts.values()))
             result.noise = estimate_noise(simulators, step, measurement_error, outliers)
@@ -179,8 +170,8 @@ def predictable(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame],
     matched, unmatched = match_groups(fit, frame)
     parts, reasons = {}, [unmatched]
     for group, part in matched.items():
-        causes = fit.model._unusable(part) if has_formula(fit.model) else {}
-        for factor, known in getattr(fit.model, "_levels", {}).items():
+        causes = fit.model._unusable(part) if fit._growth(group).has_formula else {}
+        for factor, known in fit.model._known_levels().items():
             causes[f"the fit has no such {factor}"] = ~labels(part[factor]).isin(known)
         reasons.append(left_out(part, causes))
         if len(reasons[-1]) < len(part):

@@ -11,14 +11,12 @@ from lobstergrowth._utils.display import Block, Displayed
 from lobstergrowth._utils.parallel import Seed, generator
 from lobstergrowth.data.records import Molts, Tags, require_tags
 from lobstergrowth.errors import DataError, FitError, warn
-from lobstergrowth.evaluation.molts import PARTS, describe_molts
 from lobstergrowth.evaluation.noise import rounding
 from lobstergrowth.evaluation.prediction import LEAST_CHANCE, Predictor, predictable, predictor
 from lobstergrowth.evaluation.transitions import count_transitions, size_edges
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, count_reasons, increments, reason_table
-from lobstergrowth.models.likelihood import LikelihoodModel
 
 KINDS = ("raw", "standardised", "quantile")
 
@@ -64,9 +62,9 @@ class Residuals(Displayed):
             raise DataError("Transitions are of tag records. Give `residuals` some tags.")
         sizes = self.data[["release_size", "recapture_size"]].to_numpy(float).ravel()
         lower, step = size_edges(edges, sizes), rounding(self.data)
-        predict, values = deepcopy(self._predict), self.fit._values()  # so that a call repeats
+        fit, predict = self.fit, deepcopy(self._predict)  # so that a call repeats
         tables = {
-            self.fit.groups[group]: count_transitions(predict, values[group], part, lower, step)
+            fit.groups[group]: count_transitions(predict, fit._growth(group), part, lower, step)
             for group, part in self._parts.items()
         }
         return pd.concat(tables, names=["group"])
@@ -127,7 +125,7 @@ def residuals(
     )
     step, tables = rounding(tags.frame), []
     for group, part in parts.items():
-        mean, sd, below, within, above = predict.describe(fit._values()[group], part, step)
+        mean, sd, below, within, above = predict.describe(fit._growth(group), part, step)
         share, observed = random.random(len(part)), pd.Series(increments(part), part.index)
         tails = below + share * within, above + (1 - share) * within
         tables.append(_table(fit.groups[group], observed, mean, sd, *tails))
@@ -144,12 +142,13 @@ def residuals(
 
 
 def _of_molts(fit: Fit) -> Residuals:
-    assert isinstance(fit.model, LikelihoodModel)
     parts, tables = fit._frames(), []
     for (group, part), values in zip(parts.items(), fit._values(), strict=True):
-        periods, growth = (describe_molts(fit.model, values, part, name) for name in PARTS)
-        table = _table(group, part["increment"], *growth)
-        tables.append(table.assign(period_quantile=_normal_score(*periods[2:])))
+        predicted = fit.model._growth(values).describe_molts(part)
+        table = _table(group, part["increment"], *predicted["increment"])
+        if "days" in predicted:
+            table["period_quantile"] = _normal_score(*predicted["days"][2:])
+        tables.append(table)
     return Residuals(
         frame=pd.concat(tables).sort_index(),
         data=pd.concat(parts.values()).sort_index(),

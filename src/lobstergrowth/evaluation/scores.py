@@ -82,7 +82,7 @@ def score_records(
     parts, reasons = predictable(fit, frame)
     scores = pd.Series(np.nan, frame.index, name="log_score")
     for group, part in parts.items():
-        chance = predict.chance(fit._values()[group], part, width)
+        chance = predict.chance(fit._growth(group), part, width)
         scores.loc[part.index] = np.log(np.maximum(chance, LEAST_CHANCE))
     unscored = reasons.reindex(scores.index[scores.isna()])
     return scores, unscored.where(unscored.notna(), "the model is undefined for this release")

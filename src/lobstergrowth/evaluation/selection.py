@@ -1,7 +1,8 @@
 """Choosing among models by their likelihoods: AICc, likelihood ratios and tests for pooling."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -93,11 +94,11 @@ def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
         )
     if cause := next(iter(_not_nested(simple, full)), None):
         raise DataError(f"The first fit is not a special case of the second: {cause}. Use `aicc`.")
-    for setting in fields(simple.model):
-        ours, theirs = (getattr(fit.model, setting.name, None) for fit in (simple, full))
+    for name, ours in simple.model._settings().items():
+        theirs = full.model._settings().get(name)
         if isinstance(ours, str) and isinstance(theirs, str) and ours != theirs:
             warn(
-                f"The fits differ in {setting.name}, so the test holds only if {ours!r} is a "
+                f"The fits differ in {name}, so the test holds only if {ours!r} is a "
                 f"special case of {theirs!r}."
             )
     result = _ratio(simple, full)
@@ -134,8 +135,9 @@ def _not_nested(simple: Fit, full: Fit) -> Iterable[str]:
     for column in simple.by:
         if column not in full.by:
             yield f"only the first is split by {column}"
+    our_settings, their_settings = simple.model._settings(), full.model._settings()
     for setting in UNFITTED:
-        if getattr(simple.model, setting, None) != getattr(full.model, setting, None):
+        if our_settings.get(setting) != their_settings.get(setting):
             yield f"they differ in {setting}"
     ours_fixed = _fixed_values(simple)
     for name, value in _fixed_values(full).items():
@@ -144,8 +146,8 @@ def _not_nested(simple: Fit, full: Fit) -> Iterable[str]:
             isinstance(value, Mapping) and simple.by != full.by and name in ours_fixed
         ):
             yield f"the second fixes {name}, and the first does not hold it at the same value"
-    for name in getattr(full.model, "shared", ()) if simple.by else ():
-        if name in ours and name not in (*ours_fixed, *getattr(simple.model, "shared", ())):
+    for name in their_settings.get("shared", ()) if simple.by else ():
+        if name in ours and name not in (*ours_fixed, *our_settings.get("shared", ())):
             yield f"only the second shares {name}"
 
 
@@ -177,8 +179,8 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
         groups differ.
     """
     require_comparable({"this fit": require_fit(fit)})
-    model, data = fit.model, fit.data
-    if len(fit.groups) < 2 or not isinstance(model, LikelihoodModel) or data is None:
+    model, data = cast(LikelihoodModel, fit.model), fit.data
+    if len(fit.groups) < 2 or "shared" not in model._settings() or data is None:
         raise DataError("There is nothing to pool. Fit the model with `by`, to two groups or more.")
     split_by_group = [
         parameter.name

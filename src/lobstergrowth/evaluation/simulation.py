@@ -12,12 +12,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lobstergrowth._core.simulator import Release
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth._utils.parallel import new_key, run_kernel
+from lobstergrowth._utils.parallel import new_key
 from lobstergrowth.data.seasons import release_day
-from lobstergrowth.growth.census import refusing_absurd
-from lobstergrowth.models.base import Array, MoltModel, increments
+from lobstergrowth.growth.molts import MoltGrowth
+from lobstergrowth.models.base import Array, increments
 
 FIRST_DRAWS, MOST_DRAWS = 64, 8192  # for one record
 # The most relative error in a record's chance: when it is wanted for itself, and for an average.
@@ -85,14 +84,13 @@ class Simulator:
 
     def __init__(
         self,
-        model: MoltModel,
-        values: Array,
+        growth: MoltGrowth,
         frame: pd.DataFrame,
         rng: np.random.Generator,
         threads: int,
     ) -> None:
-        self.model, self.values, self.rng, self.threads = model, values, rng, threads
-        self.process, self.design = model._process(), model._design(frame)
+        self.growth, self.rng, self.threads = growth, rng, threads
+        self.design = growth.design(frame)
         self.size, self.days = frame[["release_size", "days"]].to_numpy(float).T
         self.day, self.observed = release_day(frame), increments(frame)
 
@@ -136,10 +134,5 @@ class Simulator:
         size, start = self.size[animals], self.day[animals]
         unknown = np.isnan(start)
         start[unknown] = self.rng.uniform(0, YEAR, np.count_nonzero(unknown))
-        start, key = np.floor(start), new_key(self.rng)
-        release = Release(
-            self.process, size, start, start + self.days[animals], self.design[animals]
-        )
-        with refusing_absurd(self.model):
-            grown, _ = run_kernel(lambda _, stop: release.run(self.values, key, self.threads, stop))
-        return np.asarray(grown - size)
+        days, design, key = self.days[animals], self.design[animals], new_key(self.rng)
+        return self.growth.grow(size, np.floor(start), days, design, key, self.threads)[0]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.evaluation.prediction import Predictor
+from lobstergrowth.growth.base import Growth
 from lobstergrowth.models.base import Array
 from lobstergrowth.projection.bins import checked_edges, default_edges
 
@@ -25,7 +26,7 @@ def size_edges(edges: Iterable[float] | None, sizes: Array) -> Array:
 
 
 def count_transitions(
-    predict: Predictor, values: Array, frame: pd.DataFrame, edges: Array, step: float
+    predict: Predictor, growth: Growth, frame: pd.DataFrame, edges: Array, step: float
 ) -> pd.DataFrame:
     """One group's counts. Increments are recorded as multiples of `step`, if that is not 0."""
     release, recapture = frame[["release_size", "recapture_size"]].to_numpy(float).T
@@ -33,7 +34,7 @@ def count_transitions(
     needed = edges[1:, None] - release - NUDGE
     if step:
         needed = step * (np.ceil(needed / step) - 0.5)
-    chances = np.diff(predict.below(values, frame, needed), axis=0, prepend=0, append=1)
+    chances = np.diff(predict.below(growth, frame, needed), axis=0, prepend=0, append=1)
     bins = len(edges)
     predicted = np.array([np.bincount(before, chance, bins) for chance in chances]).T
     observed = np.bincount(before * bins + after, minlength=bins**2).reshape(bins, bins)

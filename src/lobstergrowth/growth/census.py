@@ -1,126 +1,109 @@
-"""Transition matrices of a molt model, by counting simulated animals."""
+"""Transition matrices of a molt process, by counting simulated animals.
 
-from collections.abc import Iterator, Mapping
+Counts have the shape (n_sets, n_seasons, n_bins, n_bins + 1): the animals that molted, by their bin
+before and after, and in a last column those that did not.
+"""
+
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from lobstergrowth._core.simulator import Census
+from lobstergrowth._core.simulator import Census, Process
 from lobstergrowth._utils.parallel import run_kernel
 from lobstergrowth.data.seasons import season_span, season_starts
 from lobstergrowth.errors import FitError
-from lobstergrowth.models.base import Array, MoltModel
-from lobstergrowth.projection.bins import bin_widths
-from lobstergrowth.projection.scenarios import Scenario
+from lobstergrowth.growth.base import Array, MatrixRequest, Projection, Scenario, bin_widths
 
+# The design of Zhang and Yao (2018).
 YEARS = 30
 RECRUITS_PER_DAY = 5
+
 FEWEST_SMALL_SIZES = 20  # observed below the first edge, for recruits to take their sizes
 FEWEST_IN_ROW = 100  # recruits counted in one run, for a row to stand without a cohort
 
 
-@dataclass(frozen=True)
-class Projection:
-    """One scenario's matrices, by run, season, bin before and bin after."""
-
-    matrices: Array
-    unmolted: Array | None = None  # the share that did not molt, by run, season and bin
-    filled: Array | None = None  # in how many runs a cohort filled each season's row
-
-
 @contextmanager
-def refusing_absurd(model: MoltModel) -> Iterator[None]:
+def refusing_absurd(title: str) -> Iterator[None]:
     try:
         yield
     except ArithmeticError as error:
         raise FitError(
-            f"{model.title} cannot be simulated: {error}. Look at the fit's checks, keep to sizes "
+            f"{title} cannot be simulated: {error}. Look at the fit's checks, keep to sizes "
             "near the data, or use uncertainty=False if only some draws are extreme."
         ) from None
 
 
 @dataclass(frozen=True)
-class Simulation:
-    """The settings that every scenario of one call shares."""
+class SimulatedCensus:
+    """Counts one scenario's animals at the start and end of each season."""
 
-    model: MoltModel
-    edges: Array
-    seasons: Mapping[str, tuple[int, ...]]
-    animals: int  # in each bin of a cohort
-    rng: np.random.Generator
-    threads: int
+    title: str
+    process: Process
+    design: Array  # the covariates from which animals are drawn, shape (n_kinds, n_covariates)
+    scenario: Scenario
+    request: MatrixRequest
 
-    def cohort(self, scenario: Scenario, thetas: Array) -> Projection:
-        bins = len(self.edges)
-        counts = np.zeros((len(thetas), len(self.seasons), bins, bins + 1))
-        self._fill(counts, np.ones(counts.shape[:3], bool), scenario, thetas)
+    def of_cohorts(self, sets: Array) -> Projection:
+        """Animals start evenly inside every bin, at a random moment of their molt cycle."""
+        bins = len(self.request.edges)
+        counts = np.zeros((len(sets), len(self.request.seasons), bins, bins + 1))
+        every_row = np.ones(counts.shape[:3], bool)
+        self._fill_with_cohorts(counts, every_row, sets)
         return _shares(counts, None)
 
-    def recruits(self, scenario: Scenario, thetas: Array, small_sizes: Array) -> Projection:
-        days = season_starts(self.seasons, YEARS)
-        per_day = RECRUITS_PER_DAY * scenario.share
+    def of_recruits(self, sets: Array, small_sizes: Array) -> Projection:
+        """Animals enter below the first bin every day, and are followed for the years left."""
+        edges = self.request.edges
+        days = season_starts(self.request.seasons, YEARS)
+        per_day = RECRUITS_PER_DAY * self.scenario.share
         sizes, widths = small_sizes, np.zeros(len(small_sizes))
         if len(sizes) < FEWEST_SMALL_SIZES:
-            widths = np.minimum(bin_widths(self.edges)[:1], self.edges[0])
-            sizes = self.edges[0] - widths
+            widths = np.minimum(bin_widths(edges)[:1], edges[0])
+            sizes = edges[0] - widths
         animals = int(per_day * (days[-1] - days[0]))
-        counts = self._count(scenario, thetas, days, animals, per_day, sizes, widths)
+        counts = self._count(sets, days, animals, per_day, sizes, widths)
         thin = counts.sum(axis=3) < FEWEST_IN_ROW
         thin[:, :, -1] = True  # recruits are not followed inside the plus group
-        self._fill(counts, thin, scenario, thetas)
+        self._fill_with_cohorts(counts, thin, sets)
         return _shares(counts, thin.sum(axis=0)[:, :-1].astype(float))
 
-    def _fill(self, counts: Array, wanted: np.ndarray, scenario: Scenario, thetas: Array) -> None:
-        """Replace the `wanted` rows (by run, season and bin) with a cohort's."""
-        for season, months in enumerate(self.seasons.values()):
+    def _fill_with_cohorts(self, counts: Array, wanted: NDArray[np.bool_], sets: Array) -> None:
+        """Replace the `wanted` rows, of shape (n_sets, n_seasons, n_bins), with a cohort's."""
+        edges = self.request.edges
+        for season, months in enumerate(self.request.seasons.values()):
             start, length = season_span(months)
             days = np.floor(start) + np.array([0, length])
             # Most runs want the plus group alone. The rest share one cohort, to run in parallel.
-            needy = wanted[:, season, :-1].any(axis=1)
-            for runs in (np.flatnonzero(needy), np.flatnonzero(~needy)):
-                if len(runs):
-                    bins = wanted[runs, season].any(axis=0)
-                    sizes, widths = self.edges[bins], bin_widths(self.edges)[bins]
-                    animals = self.animals * len(sizes)
-                    found = self._count(scenario, thetas[runs], days, animals, 0, sizes, widths)
-                    chosen = wanted[runs, season, :, None]
-                    counts[runs, season] = np.where(chosen, found[:, 0], counts[runs, season])
+            wants_more = wanted[:, season, :-1].any(axis=1)
+            for runs in (np.flatnonzero(wants_more), np.flatnonzero(~wants_more)):
+                if not len(runs):
+                    continue
+                bins = wanted[runs, season].any(axis=0)
+                sizes, widths = edges[bins], bin_widths(edges)[bins]
+                animals = self.request.animals * len(sizes)
+                found = self._count(sets[runs], days, animals, 0, sizes, widths)
+                chosen = wanted[runs, season, :, None]
+                counts[runs, season] = np.where(chosen, found[:, 0], counts[runs, season])
 
     def _count(
-        self,
-        scenario: Scenario,
-        thetas: Array,
-        days: Array,
-        animals: int,
-        per_day: float,
-        sizes: ArrayLike,
-        widths: ArrayLike,
+        self, sets: Array, days: Array, animals: int, per_day: float, sizes: Array, widths: Array
     ) -> Array:
-        """Molters by run, season, bin before and bin after, with the others in a last column."""
-        seasons = len(self.seasons) if per_day else 1
-        design = self.model._design(
-            scenario.animals if self.model._covariates() else scenario.animals[:1]
-        )
+        """Count on each of `days`. Animals start from `sizes`, spread evenly over `widths`."""
+        request = self.request
+        seasons = len(request.seasons) if per_day else 1
         census = Census(
-            self.model._process(),
-            self.edges,
-            days,
-            seasons,
-            animals,
-            per_day,
-            sizes,
-            widths,
-            design,
+            self.process, request.edges, days, seasons, animals, per_day, sizes, widths, self.design
         )
-        keys = self.rng.integers(2**64, size=len(thetas), dtype=np.uint64)
-        label = f"Simulating: {self.model.title}, {scenario.name}"
-        with refusing_absurd(self.model):
+        keys = request.rng.integers(2**64, size=len(sets), dtype=np.uint64)
+        label = f"Simulating: {self.title}, {self.scenario.name}"
+        with refusing_absurd(self.title):
             moved, unmolted = run_kernel(
-                lambda done, stop: census.run(thetas, keys, self.threads, done, stop),
-                len(thetas),
-                label if animals * len(thetas) > 1e6 else None,
+                lambda done, stop: census.run(sets, keys, request.threads, done, stop),
+                len(sets),
+                label if animals * len(sets) > 1e6 else None,
             )
         return np.concatenate([moved, unmolted[..., None]], axis=3, dtype=float)
 

@@ -64,7 +64,7 @@ def bootstrap(
     """
     fit = replace(require_fit(fit), replicates=None)
     if fit.data is None:
-        raise FitError(f"A bootstrap needs records, and those of {fit.source} are not public.")
+        raise FitError(f"A bootstrap needs records, and a fit from {fit.source} has none.")
     n, first = whole("n", n, 1, MAX_REPLICATES), whole("first", first, 0, 2**52)
     within_limit("numbers", n * len(fit.params), MAX_STORED_NUMBERS, "Ask for fewer replicates.")
     key, numbers = new_key(rng), range(first, first + n)

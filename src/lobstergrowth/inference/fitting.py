@@ -1,23 +1,41 @@
 """Fitting any model to records, group by group."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import MAX_GROUPS
 from lobstergrowth._utils.display import Check, Checks, warn_failed
+from lobstergrowth._utils.parallel import using_threads
 from lobstergrowth._utils.validation import names, within_limit
 from lobstergrowth.data.factors import require_columns, split
-from lobstergrowth.data.records import Records, Tags
+from lobstergrowth.data.records import Records, Tags, animal_counts
 from lobstergrowth.data.seasons import replaced_seasons
 from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.inference.result import Fit, parameter_index
-from lobstergrowth.models.base import Estimate, Groups, Model, count_reasons, left_out, reason_table
+from lobstergrowth.models.base import (
+    Array,
+    Estimate,
+    Groups,
+    Model,
+    OutOfScope,
+    count_reasons,
+    left_out,
+    reason_table,
+)
 from lobstergrowth.models.terms import missing_values
 
+MUCH_MISSING = 0.1  # of the animals
 
-def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -> Fit:
+
+def fit(
+    model: Model,
+    data: Records,
+    *,
+    by: str | Sequence[str] | None = None,
+    threads: int | None = None,
+) -> Fit:
     """Estimate a model's parameters. No start values or bounds are needed.
 
     Parameters
@@ -28,6 +46,8 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
         From `read_tags`, `read_captures` or `read_molts`.
     by : str or list of str, optional
         Columns whose levels each get their own parameters, such as "sex".
+    threads : int, optional
+        By default OMP_NUM_THREADS, or else every processor. The result does not depend on it.
 
     Returns
     -------
@@ -39,6 +59,22 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
     FitError
         If the model cannot be fitted to these records, with the cause.
     """
+    with using_threads(threads):
+        result = fit_quietly(model, data, by=by)
+    warn_failed(result.checks)
+    return result
+
+
+def refit(fit: Fit, data: Records, model: Model | None = None) -> Fit:
+    """The same model, or a close relative, on much the same records, starting from `fit`."""
+    return fit_quietly(model or fit.model, data, by=fit.by, start=fit)
+
+
+@unwarned()
+def fit_quietly(
+    model: Model, data: Records, *, by: str | Sequence[str] | None = None, start: Fit | None = None
+) -> Fit:
+    """`fit`, for callers that report its checks themselves."""
     from scipy.linalg import block_diag
 
     _check_arguments(model, data)
@@ -46,42 +82,40 @@ def fit(model: Model, data: Records, *, by: str | Sequence[str] | None = None) -
     frame = model._prepare(data.frame)
     require_columns(frame, by, "to group by")
     model = model._bind(frame.dropna(subset=list(by)), by)
-    uses_season = "season" in (*by, *getattr(model, "_levels", ()))
+    uses_season = "season" in (*by, *model._known_levels())
     replaced = replaced_seasons(data.frame, frame) if uses_season else ""
-    reasons = left_out(frame, missing_values(frame, by) | model._unusable(frame))
+    causes = missing_values(frame, by) | model._unusable(frame)
+    reasons = left_out(frame, causes)
+    lacking = _much_left_out(frame, causes, by)
     frame = frame.drop(reasons.index)
     if frame.empty:
-        causes = count_reasons(reasons) or "none given"
-        raise FitError(f"{model.title} can use none of these records ({causes}).")
+        counted = count_reasons(reasons) or "none given"
+        raise FitError(f"{model.title} can use none of these records ({counted}).")
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
     groups = split(frame, by)
     batches = in_batches(model, groups)
-    estimates = [_estimate(model, batch) for batch in batches]
+    estimates = [_estimate(model, batch, _start_values(start, model, batch)) for batch in batches]
     checks = [check for estimate in estimates for check in estimate.checks]
     checks += [Check("seasons", False, replaced)] if replaced else []
     index = parameter_index(model, groups)
+    animals = [int(animal_counts(part).sum()) for part in groups.values()]
     by_group = pd.Index(list(groups), name="group")
-    result = Fit(
+    return Fit(
         model=model,
         data=data,
         by=by,
         params=pd.Series(np.vstack([e.values for e in estimates]).ravel(), index, name="estimate"),
         loglik=pd.Series(np.hstack([e.loglik for e in estimates]), by_group, name="loglik"),
-        records=pd.Series([len(part) for part in groups.values()], by_group, name="records"),
+        records=pd.Series(animals, by_group, name="records"),
         free_parameters=sum(estimate.free_parameters for estimate in estimates),
-        checks=Checks((*checks, *_lost_groups(model, data, by, groups))),
+        checks=Checks((*checks, *lacking, *_lost_groups(model, data, by, groups))),
         excluded=reason_table(reasons),
         source=data.source,
         tables=_joined_tables(batches, estimates),
         _covariance=block_diag(*(estimate.covariance for estimate in estimates)),
         _notes=tuple(note for e in estimates for note in e.notes or [""] * e.values.size),
     )
-    warn_failed(result.checks)
-    return result
-
-
-fit_quietly = unwarned()(fit)
 
 
 def in_batches(model: Model, groups: Groups) -> list[Groups]:
@@ -91,7 +125,10 @@ def in_batches(model: Model, groups: Groups) -> list[Groups]:
 
 def require_fit(value: object) -> Fit:
     if not isinstance(value, Fit):
-        raise DataError(f"Expected the result of `fit`, not {type(value).__name__}.")
+        message = f"Expected the result of `fit`, not {type(value).__name__}."
+        if isinstance(value, Model):
+            message += " A model has no values: use `fit`, or type them into `from_parameters`."
+        raise DataError(message)
     return value
 
 
@@ -106,9 +143,40 @@ def _check_arguments(model: object, data: object) -> None:
         )
 
 
-def _estimate(model: Model, groups: Groups) -> Estimate:
+def _start_values(start: Fit | None, model: Model, groups: Groups) -> Array | None:
+    """The earlier fit's values by name, shape (n_groups, n_parameters). A new term starts at 0."""
+    if start is None or not set(groups) <= set(start.groups):
+        return None
+    wanted = parameter_index(model, groups)
+    values = start.params.reindex(wanted).to_numpy().reshape(len(groups), -1)
+    for parameter, column in zip(model._parameters(), values.T, strict=True):
+        can_be_zero = not parameter.positive and parameter.lower < 0 < parameter.upper
+        if np.isnan(column).any() and not can_be_zero:
+            return None
+    return np.nan_to_num(values)
+
+
+def _much_left_out(
+    frame: pd.DataFrame, causes: Mapping[str, pd.Series], by: tuple[str, ...]
+) -> list[Check]:
+    """A failed check if the model lacks what it needs for a large share of the animals."""
+    lacking = {cause: rows for cause, rows in causes.items() if not isinstance(cause, OutOfScope)}
+    reasons = left_out(frame, lacking)
+    lost, total = animal_counts(frame.loc[reasons.index]).sum(), animal_counts(frame).sum()
+    if lost <= MUCH_MISSING * total:
+        return []
+    ungrouped = any(cause in reasons.to_numpy() for cause in missing_values(frame, by))
+    remedy = "by=[]" if ungrouped else "Francis()"
+    message = (
+        f"{lost:,.0f} of {total:,.0f} records are left out ({count_reasons(reasons)}), and the "
+        f"rest may not be typical. To use them, try `{remedy}`."
+    )
+    return [Check("records", False, message)]
+
+
+def _estimate(model: Model, groups: Groups, start: Array | None) -> Estimate:
     try:
-        return model._estimate(groups)
+        return model._estimate(groups, start)
     except FitError as error:
         place = "" if list(groups) == ["all"] else f" to {' and '.join(map(repr, groups))}"
         raise FitError(f"{model.title} cannot be fitted{place}: {error}") from None

@@ -12,6 +12,7 @@ from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.data.factors import split
 from lobstergrowth.data.records import MEASURES, Records
 from lobstergrowth.errors import DataError, FitError, warn
+from lobstergrowth.growth.base import Growth
 from lobstergrowth.models.base import Array, Model
 
 TOLERATED_FAILURES = 0.01
@@ -183,10 +184,14 @@ class Fit(Displayed):
         """The estimates, one row a group."""
         return self.params.to_numpy().reshape(len(self.groups), -1)
 
+    def _growth(self, group: int = 0) -> Growth:
+        """What the estimates of the group in this place imply."""
+        return self.model._growth(self._values()[group])
+
     def _frames(self) -> dict[str, pd.DataFrame]:
         """The records that each group's fit used."""
         if self.data is None:
-            raise FitError(f"This needs records, and those of {self.source} are not public.")
+            raise FitError(f"This needs records, and a fit from {self.source} has none.")
         frame = self.model._prepare(self.data.frame).drop(self.excluded["row"], errors="ignore")
         frames = split(frame, self.by) if set(self.by) <= set(frame) else {}
         if list(frames) != self.groups:
@@ -199,7 +204,14 @@ class Fit(Displayed):
         """`data` is the user's own object, whose table can be edited in place."""
         if not isinstance(self.data, Records):
             return None
-        used = [*MEASURES, "release_date", "release_month", *self.by, *self.model._covariates()]
+        used = [
+            *MEASURES,
+            "release_date",
+            "release_month",
+            "count",
+            *self.by,
+            *self.model._covariates(),
+        ]
         table = self.data.frame.loc[:, self.data.frame.columns.isin(used)]
         if table.empty:
             return None

@@ -1,22 +1,21 @@
-"""What a model must provide for the verbs to work on it."""
+"""The Model contract: what a model must provide to be fitted, resampled and reported."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from lobstergrowth._core.problem import Problem, Status
-from lobstergrowth._core.simulator import Process
-from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.display import Check, PublicSignature
 from lobstergrowth.data.records import Records, Tags
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.base import Array, Growth
 
-Array = NDArray[np.float64]
 Groups = Mapping[str, pd.DataFrame]
 
 FAILURES = {
@@ -33,7 +32,11 @@ FAILURES = {
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter's name, the paper's symbol for it, and the values that it may take."""
+    """A parameter's name, the paper's symbol for it, and the values that it may take.
+
+    `at_lower` and `at_upper` say what it means for an estimate to rest on that bound, and what to
+    try. A bound named in `harmless`, as "lower" or "upper", is noted and fails no check.
+    """
 
     name: str
     symbol: str
@@ -42,6 +45,13 @@ class Parameter:
     upper: float = math.inf
     positive: bool = False  # searched for, drawn and given intervals on the log scale
     circular: bool = False  # a share of a year, so that 0 and 1 are the same
+    at_lower: str = ""
+    at_upper: str = ""
+    harmless: tuple[str, ...] = ()
+
+
+class OutOfScope(str):
+    """A reason to leave records out that is part of a method, and so no cause for a warning."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class Refit:
 
 @dataclass(frozen=True, repr=False)
 class Model(ABC):
-    """A model's settings. Its methods serve the verbs, and are not part of the public interface.
+    """A model's settings. Its methods serve the package, and are not part of the public interface.
 
     Settings are numbers, text, tuples and dicts, so that they can be saved. Those whose names start
     with an underscore are filled in from the data by `_bind`. `values` are one group's parameters.
@@ -90,6 +100,17 @@ class Model(ABC):
     _records: ClassVar[type[Records]] = Tags
     # Log-likelihoods can be compared only between models with the same response. None: never.
     _response: ClassVar[str | None] = None
+    _costly: ClassVar[bool] = False  # whether a refit takes far longer than a curve's
+
+    __signature__ = PublicSignature()
+
+    def __init_subclass__(cls) -> None:
+        # Otherwise `dataclass` would hash every field, and some are dicts.
+        cls.__hash__ = Model.__hash__  # type: ignore[method-assign]
+
+    def __hash__(self) -> int:
+        simple = (x for x in self._settings().values() if isinstance(x, str | int | float))
+        return hash((type(self), *simple))
 
     def __repr__(self) -> str:
         changed = (
@@ -98,6 +119,15 @@ class Model(ABC):
             if setting.name[0] != "_" and getattr(self, setting.name) not in (setting.default, {})
         )
         return f"{type(self).__name__}({', '.join(changed)})"
+
+    def _settings(self) -> dict[str, Any]:
+        """The settings that a user can give, by name."""
+        names = (setting.name for setting in fields(self))
+        return {name: getattr(self, name) for name in names if not name.startswith("_")}
+
+    def _is_unset(self, setting: str) -> bool:
+        """Whether the user left this setting out, so that a study's own may take its place."""
+        return self._settings()[setting] is None
 
     def _set(self, **settings: object) -> None:
         """Store checked settings from `__post_init__`, although the class is frozen."""
@@ -112,6 +142,13 @@ class Model(ABC):
         """This model with the settings that default from the data filled in."""
         return self
 
+    def _bind_typed(self, levels: Mapping[str, Sequence[str]], by: tuple[str, ...]) -> Self:
+        """In place of `_bind` for typed parameters, which come with no records.
+
+        `levels` are those of the factors in the parameters' names, reference first.
+        """
+        return self
+
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         """For each reason to leave records out, which they are."""
         return {}
@@ -123,15 +160,36 @@ class Model(ABC):
     @abstractmethod
     def _parameters(self) -> tuple[Parameter, ...]: ...
 
+    def _fixed_values(self) -> Mapping[str, float | Mapping[str, float]]:
+        """The parameters that the settings fix, each with a value or one for each group."""
+        return {}
+
     def _named(self, values: Array) -> dict[str, float]:
         return {p.name: float(x) for p, x in zip(self._parameters(), values, strict=True)}
 
     @abstractmethod
-    def _estimate(self, groups: Groups) -> Estimate: ...
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
+        """The point fit. `start`, of shape (n_groups, n_parameters), is a fit to much the same
+        records, which a model may refine instead of searching afresh."""
 
     @abstractmethod
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         """The bootstrap's problem, starting from the estimates: a row of `values` a group."""
+
+    @abstractmethod
+    def _growth(self, values: Array) -> Growth:
+        """What one parameter set, or a stack of shape (n_sets, n_parameters), implies."""
+
+    @abstractmethod
+    def _method(self) -> str:
+        """A paragraph for the report. L is the size, and t the time at liberty."""
+
+    def _record_gradients(self, frame: pd.DataFrame, values: Array) -> pd.DataFrame | None:
+        """The gradient of -log L for one animal of each record, or None without one likelihood.
+
+        It is indexed by source row, with a column for each parameter.
+        """
+        return None
 
     def _adjust_draws(self, values: Array, draws: Array) -> Array:
         """Draws from the covariance (by draw, group and parameter), moved to follow the likelihood
@@ -146,41 +204,9 @@ class Model(ABC):
         """The columns, beyond size and time, on which an animal's growth depends."""
         return ()
 
-    def _increment_probability(
-        self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
-    ) -> Array | None:
-        """For each tag record, the chance of a measured increment in (lower, upper].
-
-        None if there is no formula, and the chance must be simulated.
-        """
-        return None
-
-    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array | None:
-        """Rows of each measured increment's mean and SD, or None to take them from the chances."""
-        return None
-
-    def _molt_counts(self, values: Array, frame: pd.DataFrame, given_growth: bool) -> Array | None:
-        """For each tag record, the chances of 0, 1, 2, ... molts; None if there is no formula."""
-        return None
-
-
-@dataclass(frozen=True, repr=False)
-class MoltModel(Model):
-    """A model in which animals grow in steps, which the simulator can run."""
-
-    @abstractmethod
-    def _process(self) -> Process: ...
-
-    def _design(self, frame: pd.DataFrame) -> Array:
-        """The process's covariates, one row an animal."""
-        return np.empty((len(frame), 0))
-
-    def _recaptures(
-        self, values: Array, frame: pd.DataFrame, rng: np.random.Generator
-    ) -> pd.DataFrame | None:
-        """A simulated `increment` and `molts` for each release, if tagged animals differ from the
-        process's. None if they do not."""
-        return None
+    def _known_levels(self) -> Mapping[str, Sequence[str]]:
+        """The levels of each factor that the model cannot predict for any other level."""
+        return {}
 
 
 def left_out(frame: pd.DataFrame, reasons: Mapping[str, pd.Series]) -> pd.Series:

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,9 @@ import pandas as pd
 from lobstergrowth._core.smooth import Likelihood
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import names, number, one_of, within_limit
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.models.base import Array, Estimate, Groups, Model, Refit
+from lobstergrowth.models.base import Array, Estimate, Groups, Model, Parameter, Refit
 from lobstergrowth.models.optimise import Optimum, Search
 
 MAX_FREE_PARAMETERS = 300
@@ -28,8 +28,6 @@ class LikelihoodModel(Model):
 
     fixed: Mapping[str, float | Mapping[str, float]] = field(default_factory=dict, kw_only=True)
     shared: Sequence[str] = field(default=(), kw_only=True)
-
-    _costly: ClassVar[bool] = False  # whether one evaluation is worth several threads
 
     def __post_init__(self) -> None:
         if not isinstance(self.fixed, Mapping):
@@ -54,28 +52,32 @@ class LikelihoodModel(Model):
         """For each of the likelihood's records, a source row of the same animal."""
         return frame.index
 
+    def _weights(self, frame: pd.DataFrame) -> Array:
+        """For each of the likelihood's records, how many animals it stands for."""
+        rows = self._rows(frame)
+        return animal_counts(frame.loc[rows]) if "count" in frame else np.ones(len(rows))
+
     def _own_checks(self, group: str, frame: pd.DataFrame, values: Array) -> Iterable[Check]:
         """What this model has to say of one group's estimates, beyond the usual checks."""
         return ()
 
-    def _bound_advice(self, name: str, value: float) -> str:
-        """What it means that this parameter rests on a bound, and what to try."""
-        return (
-            f"The data would take it further, so it has no standard error. Fix {name} or drop it."
-        )
+    def _fixed_values(self) -> Mapping[str, float | Mapping[str, float]]:
+        return self.fixed
 
     def _fitted_together(self) -> bool:
         return bool(self.shared)
 
-    def _estimate(self, groups: Groups) -> Estimate:
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         search = self._search(groups)
-        records = sum(likelihood.records for likelihood in search.likelihoods)
+        records = int(sum(weights.sum() for weights in search.weights))
         if records <= search.count:
             raise FitError(
                 f"{records} records are too few for {search.count} parameters. "
                 "Pool groups, or fix or share some parameters."
             )
-        optimum = self._maximise(search, groups)
+        optimum = None if start is None else search.maximise([start])
+        if optimum is None or not optimum.converged:
+            optimum = self._maximise(search, groups)
         circular = [parameter.circular for parameter in self._parameters()]
         values = np.where(circular & search.is_free, optimum.values % 1, optimum.values)
         checks: list[Check] = []
@@ -99,6 +101,12 @@ class LikelihoodModel(Model):
         first, *others = (self._rows(frame) for frame in groups.values())
         return Refit(self._search(groups).objective(values, parametric), first.append(others))
 
+    def _record_gradients(self, frame: pd.DataFrame, values: Array) -> pd.DataFrame:
+        rows = self._rows(frame)
+        gradients = self._likelihood(frame).per_record(values)[1:, : len(rows)]
+        table = pd.DataFrame(gradients.T, rows, list(self._named(values)))
+        return table.groupby(level=0).sum()
+
     def _search(self, groups: Groups) -> Search:
         parameters = self._parameters()
         for name in (*self.fixed, *self.shared):
@@ -117,7 +125,10 @@ class LikelihoodModel(Model):
             "parameters in one search", len(free), MAX_FREE_PARAMETERS, "Use fewer groups."
         )
         likelihoods = [self._likelihood(frame) for frame in groups.values()]
-        return Search(likelihoods, parameters, places, constants, costly=self._costly)
+        weights = [self._weights(frame) for frame in groups.values()]
+        return Search(
+            likelihoods, parameters, places, constants, costly=self._costly, weights=weights
+        )
 
     def _fixed_value(self, column: int, group: str) -> float:
         parameter = self._parameters()[column]
@@ -149,10 +160,20 @@ class LikelihoodModel(Model):
         yield Check("hessian", not flat, message, group)
 
         bounded = optimum.on_bound[place]
-        for name, value in zip(
-            every[bounded].tolist(), optimum.values[place, bounded], strict=True
-        ):
-            message = f"{name} rests on its bound of {value:.4g}. {self._bound_advice(name, value)}"
-            yield Check("bounds", False, message, group)
+        for column in np.flatnonzero(bounded):
+            yield bound_check(self._parameters()[column], optimum.values[place, column], group)
         if not bounded.any():
             yield Check("bounds", True, "No parameter rests on a bound.", group)
+
+
+def bound_check(parameter: Parameter, value: float, group: str) -> Check:
+    """What it means that this estimate rests on a bound, and what to try."""
+    at_lower = abs(value - parameter.lower) <= abs(value - parameter.upper)
+    side, advice = ("lower", parameter.at_lower) if at_lower else ("upper", parameter.at_upper)
+    message = f"{parameter.name} rests on its bound of {value:.4g}."
+    if side in parameter.harmless:
+        return Check("bounds", True, f"{message} {advice}".strip(), group)
+    advice = advice or "The data would take it further, so it has no standard error."
+    if not advice.endswith("`."):
+        advice += f" To hold it there, try `fixed={{{parameter.name!r}: {value:.6g}}}`."
+    return Check("bounds", False, f"{message} {advice}", group)

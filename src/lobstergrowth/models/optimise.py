@@ -41,7 +41,8 @@ class Search:
 
     `places[group, j]` numbers the free parameter behind parameter j, or is -1 where it is fixed at
     `constants[group, j]`. By default all are free and none is shared. With `costly`, evaluations
-    use every thread and can be interrupted.
+    use every thread and can be interrupted. `weights` has, for each group, the number of animals
+    behind each record.
     """
 
     def __init__(
@@ -52,10 +53,12 @@ class Search:
         constants: Array | None = None,
         *,
         costly: bool = False,
+        weights: Sequence[Array] | None = None,
     ) -> None:
         shape = len(likelihoods), likelihoods[0].parameters
         parameters = parameters or [Parameter("", "")] * shape[1]
         self.likelihoods, self.costly = likelihoods, costly
+        self.weights = weights or [np.ones(part.records) for part in likelihoods]
         self.places = np.arange(np.prod(shape)).reshape(shape) if places is None else places
         self.constants = np.zeros(shape) if constants is None else constants
         self.is_free = self.places >= 0
@@ -137,6 +140,11 @@ class Search:
             lambda _, stop: [part.per_record(theta, threads, stop) for part, theta in pairs]
         )
 
+    def _totals(self, point: Array, power: int = 1) -> Array:
+        """The loss and its gradient, summed over animals. Shape (n_groups, 1 + n_parameters)."""
+        pairs = zip(self._terms(point), self.weights, strict=True)
+        return np.array([(terms**power * weights).sum(axis=1) for terms, weights in pairs])
+
     def _gather(self, by_group: Array) -> Array:
         sums = np.bincount(self.places[self.is_free], by_group[self.is_free], self.count)
         return np.asarray(sums, float)
@@ -147,7 +155,7 @@ class Search:
 
     def _loss(self, point: Array) -> tuple[float, Array]:
         with np.errstate(all="ignore"):
-            sums = np.array([terms.sum(axis=1) for terms in self._terms(point)])
+            sums = self._totals(point)
             loss, gradient = sums[:, 0].sum(), self._gather(sums[:, 1:]) * self._stretch(point)
             if np.isfinite(loss + gradient.sum()):
                 return float(loss), gradient
@@ -156,7 +164,7 @@ class Search:
     def _scale(self, point: Array) -> Array:
         """About one standard error of each free parameter, given the others."""
         with np.errstate(all="ignore"):
-            squares = np.array([(terms[1:] ** 2).sum(axis=1) for terms in self._terms(point)])
+            squares = self._totals(point, power=2)[:, 1:]
             scale = 1 / (np.sqrt(self._gather(squares)) * self._stretch(point))
         scale = np.where((scale > 1e-150) & (scale < 1e150), scale, 0.1 * np.abs(point) + 0.01)
         return np.minimum(scale, np.where(self.widest > 0, self.widest, np.inf))
@@ -254,7 +262,7 @@ class Search:
             covariance = (covariance * np.outer(stretch, stretch))[np.ix_(places, places)]
         return Optimum(
             values=self._values(point),
-            loglik=np.array([-terms[0].sum() for terms in self._terms(point)]),
+            loglik=-self._totals(point)[:, 0],
             covariance=covariance,
             on_bound=np.append(on_bound, False)[self.places],
             flat=np.append(flat, False)[self.places],

@@ -13,7 +13,6 @@ from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, increments
 from lobstergrowth.plot.chart import Chart, Mark, Panel, draw, on_one_scale
 from lobstergrowth.projection.scenarios import scenarios
-from lobstergrowth.projection.tags import draw_recaptures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,10 +39,10 @@ def fitted_chart(fit: Fit, rng: Seed, threads: int | None) -> Chart:
     random, threads = generator(rng), thread_count(threads)
     panels = []
     for kind in scenarios(fit):
-        frame, values = kind.animals, fit._values()[kind.group]
+        frame, growth = kind.animals, fit._growth(kind.group)
         picks = np.tile(np.arange(len(frame)), -(-SIMULATED_ANIMALS // len(frame)))
         releases = frame.iloc[picks].reset_index(drop=True)
-        simulated = draw_recaptures(fit.model, values, releases, random, threads)["increment"]
+        simulated = growth.simulate(releases, random, threads)["increment"]
         title = f"{len(frame):,} records" if kind.name == "all" else kind.name
         for column in AXES:
             panels.append(

@@ -1,7 +1,7 @@
 """A fit's curves against size, with their uncertainty, over the data."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from lobstergrowth._utils.validation import checked_level, number
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
 from lobstergrowth.growth.census import refusing_absurd
-from lobstergrowth.growth.curve import Curve
+from lobstergrowth.growth.curve import CurveGrowth
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, MoltModel, increments
+from lobstergrowth.models.base import Array, increments
 from lobstergrowth.models.florida.threshold import has_molted
 from lobstergrowth.plot.chart import Chart, Mark, Panel, draw, on_one_scale
 from lobstergrowth.projection.scenarios import Scenario, scenarios
@@ -69,11 +70,13 @@ def growth_chart(
             [fit._values()[kind.group], draws[: len(draws) * origin.passed, kind.group]]
         )
         reach = _size_range(kind.animals, sizes)
-        if isinstance(model, Curve):
-            panels.append(_curve_panel(model, kind, sets, reach, level))
+        growth = model._growth(sets[: MOLT_DRAWS + 1])
+        if isinstance(growth, MoltGrowth):
+            threshold = model._settings().get("threshold")
+            panels += _molt_panels(growth, threshold, kind, reach, level, random)
         else:
-            assert isinstance(model, MoltModel)
-            panels += _molt_panels(model, kind, sets[: MOLT_DRAWS + 1], reach, level, random)
+            curves = [cast(CurveGrowth, model._growth(values)) for values in sets]
+            panels.append(_curve_panel(curves, kind, reach, level))
     return Chart(on_one_scale(panels))
 
 
@@ -105,15 +108,15 @@ def _title(kind: Scenario) -> str:
 
 
 def _curve_panel(
-    model: Curve, kind: Scenario, sets: Array, reach: tuple[float, float], level: float
+    growths: list[CurveGrowth], kind: Scenario, reach: tuple[float, float], level: float
 ) -> Panel:
     sizes, frame, marks = np.linspace(*reach, CURVE_SIZES), kind.animals, []
     with np.errstate(all="ignore"):
-        curves = np.array([model._mean_growth(values, sizes, 1.0) for values in sets])
+        curves = np.array([growth.mean_increment(sizes, 1.0) for growth in growths])
         if "release_size" in frame:
             size, years = frame["release_size"].to_numpy(), frame["days"].to_numpy() / YEAR
-            at_liberty = model._mean_growth(sets[0], size, years, release_day(frame) / YEAR)
-            scaling = model._mean_growth(sets[0], size, 1.0) / at_liberty
+            at_liberty = growths[0].mean_increment(size, years, release_day(frame) / YEAR)
+            scaling = growths[0].mean_increment(size, 1.0) / at_liberty
             scaling = np.where(np.isnan(scaling), 1 / years, scaling)
             kept = (scaling > 0) & (scaling <= LARGEST_SCALING)
             scaled = (increments(frame) * scaling)[kept]
@@ -124,16 +127,16 @@ def _curve_panel(
 
 
 def _molt_panels(
-    model: MoltModel,
+    growth: MoltGrowth,
+    threshold: float | None,
     kind: Scenario,
-    sets: Array,
     reach: tuple[float, float],
     level: float,
     rng: np.random.Generator,
 ) -> list[Panel]:
     sizes = np.linspace(*reach, MOLT_SIZES)
-    periods, steps = mean_molts(model, kind.animals, sets, sizes, rng)
-    waits, grown = _molt_records(model, kind.animals, sizes, periods[0])
+    periods, steps = mean_molts(growth, kind.animals, sizes, rng)
+    waits, grown = _molt_records(threshold, kind.animals, sizes, periods[0])
     waits += _fitted_marks(sizes, periods, level)
     grown += _fitted_marks(sizes, steps, level)
     x_label = "Size before the molt (mm)"
@@ -145,7 +148,7 @@ def _molt_panels(
 
 
 def _molt_records(
-    model: MoltModel, frame: pd.DataFrame, sizes: Array, periods: Array
+    threshold: float | None, frame: pd.DataFrame, sizes: Array, periods: Array
 ) -> tuple[list[Mark], list[Mark]]:
     """The records for the panel of periods, and for that of increments.
 
@@ -162,8 +165,8 @@ def _molt_records(
     size, days = frame["release_size"].to_numpy(), frame["days"].to_numpy()
     brief = ~(days > np.interp(size, sizes, periods))
     kinds: dict[str, tuple[np.ndarray, int | None]] = {"recaptures": (days >= 0, None)}
-    if hasattr(model, "threshold"):
-        molted = has_molted(frame, model.threshold)
+    if threshold is not None:
+        molted = has_molted(frame, threshold)
         kinds, brief = {"did not molt": (~molted, None), "molted": (molted, 1)}, brief & molted
     waits = [
         Mark("cloud", size[rows], np.maximum(days[rows], 0.5), series=series, label=label)
@@ -173,15 +176,15 @@ def _molt_records(
 
 
 def mean_molts(
-    model: MoltModel, frame: pd.DataFrame, sets: Array, sizes: Array, rng: np.random.Generator
+    growth: MoltGrowth, frame: pd.DataFrame, sizes: Array, rng: np.random.Generator
 ) -> Array:
     """The mean wait for the next molt and its mean increment, by parameter set and size.
 
     The first set has many animals. The others have a few, with the same random numbers for every
     set, and scale the first's means by their ratio to it; so chance hardly widens the band.
     """
-    process, key = model._process(), new_key(rng)
-    design = model._design(frame.iloc[rng.integers(len(frame), size=ANIMALS)])
+    process, sets, key = growth.process, growth.sets, new_key(rng)
+    design = growth.sample_design(frame, ANIMALS, rng)
     start = np.floor(rng.uniform(0, YEAR, ANIMALS))
 
     def means(values: Array, size: float, count: int, days: float) -> tuple[float, float]:
@@ -196,7 +199,7 @@ def mean_molts(
         return np.inf, np.nan
 
     found = np.full((len(sets), len(sizes), 2), np.nan)
-    with refusing_absurd(model), np.errstate(all="ignore"):
+    with refusing_absurd(growth.title), np.errstate(all="ignore"):
         for place, size in enumerate(sizes):
             many = means(sets[0], size, ANIMALS, YEAR / 4)
             if np.isfinite(many[0]):

@@ -8,9 +8,9 @@ import pandas as pd
 
 from lobstergrowth._utils.validation import flag, one_of
 from lobstergrowth.errors import DataError
+from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.plot.chart import Chart, HeatMap, Mark, Panel, draw, on_one_scale
 from lobstergrowth.plot.style import require_result
-from lobstergrowth.projection.census import bin_widths
 from lobstergrowth.projection.result import Matrices
 
 if TYPE_CHECKING:

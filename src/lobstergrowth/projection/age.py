@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lobstergrowth._utils import validation
 from lobstergrowth._utils.parallel import Seed
 from lobstergrowth.errors import DataError, warn
+from lobstergrowth.growth.base import Growth, Trajectory
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.population.allometry import LengthWeight
@@ -20,7 +21,6 @@ from lobstergrowth.projection.trajectory import (
     OLDEST,
     T0,
     Known,
-    Trajectory,
     assumed_anchor,
     given_anchor,
     numbers,
@@ -172,9 +172,12 @@ def _along(
 ) -> pd.DataFrame:
     fit, key = draws.fit, draws.key
     anchor = given_anchor(fit, kind, t0, known) or assumed_anchor(fit, kind)
-    return draws.table(
-        kind, index, lambda values, error: read(anchor.trajectory(fit, kind, values, key, error))
-    )
+
+    def compute(growth: Growth, error: float) -> Array:
+        age, size = anchor.point(growth, error)
+        return read(growth.trajectory(kind, age, size, key))
+
+    return draws.table(kind, index, compute)
 
 
 def _conversions(curve: Weights, kind: Scenario) -> tuple[Conversion, Conversion]:

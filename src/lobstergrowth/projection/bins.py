@@ -1,5 +1,6 @@
 """Size bins: checking a user's edges, and choosing some for the sizes in the data."""
 
+import os
 from collections.abc import Iterable
 from itertools import islice
 
@@ -7,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils import constants, validation
+from lobstergrowth.data.gmacs import gmacs_edges
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array
+
+Edges = Iterable[float] | str | os.PathLike[str]
 
 FLORIDA_EDGES = range(46, 142, 5)
 
 
-def checked_edges(edges: Iterable[float]) -> Array:
+def checked_edges(edges: Edges) -> Array:
+    """Lower edges in mm, as given or from a GMACS data file."""
+    if isinstance(edges, os.PathLike):
+        return gmacs_edges(edges)
+    if isinstance(edges, str) and (edges.lower().endswith(".dat") or os.path.isfile(edges)):
+        return gmacs_edges(edges)
     if isinstance(edges, str) or not isinstance(edges, Iterable):
         raise DataError(f"edges must be sizes in mm, such as range(46, 142, 5), not {edges!r}.")
     found = np.array(
@@ -37,11 +46,6 @@ def default_edges(sizes: Array) -> Array:
     width = widths[np.argmin(np.abs(np.log(widths / rough)))]
     first = np.floor(low / width)
     return np.round(width * np.arange(first, max(np.floor(high / width), first + 1) + 1), 10)
-
-
-def bin_widths(edges: Array) -> Array:
-    """The plus group is given the width of the bin before it."""
-    return np.append(np.diff(edges), edges[-1] - edges[-2])
 
 
 def sizes_in(frame: pd.DataFrame, at_release: bool = False) -> Array:

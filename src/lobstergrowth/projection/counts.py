@@ -33,9 +33,8 @@ def molt_counts(fit: Fit, tags: Tags | None = None, *, given_growth: bool = True
     """
     fit = require_fit(fit)
     tags = require_tags(fit.data if tags is None else tags)
-    refusal = f"{fit.model.title} does not count molts. Use MoltRenewal."
-    if fit.model._records is not Tags:
-        raise FitError(refusal)
+    if not fit._growth().has_formula or not isinstance(fit.data, Tags | None):
+        raise FitError(f"{fit.model.title} does not count molts. Use MoltRenewal.")
     parts, unmatched = match_groups(fit, tags.frame)
     tables, reasons = [], unmatched.tolist()
     for group, part in parts.items():
@@ -43,9 +42,7 @@ def molt_counts(fit: Fit, tags: Tags | None = None, *, given_growth: bool = True
         part, reasons = part.drop(unusable.index), reasons + unusable.tolist()
         if part.empty:
             continue
-        chances = fit.model._molt_counts(fit._values()[group], part, given_growth)
-        if chances is None:
-            raise FitError(refusal)
+        chances = fit._growth(group).molt_counts(part, given_growth)
         tables.append(pd.DataFrame(chances, part.index))
     causes = "; ".join(dict.fromkeys(reasons))
     if not tables:

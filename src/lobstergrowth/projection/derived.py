@@ -10,7 +10,7 @@ import pandas as pd
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import warn
-from lobstergrowth.growth.curve import Curve
+from lobstergrowth.growth.base import Growth
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
@@ -41,7 +41,7 @@ class Draws:
         kinds, random = scenarios(require_fit(fit), at), generator(rng)
         tail = (1 - validation.checked_level(level)) / 2
         if simulations is None:
-            simulations = 1_000 if isinstance(fit.model, Curve) else 100
+            simulations = fit._growth().usual_draws
         count = validation.whole("simulations", simulations, 2, constants.MAX_SIMULATIONS)
         thetas, origin = draw_parameters(fit, count, random)
         if not origin.passed and fit.data is not None:
@@ -50,17 +50,18 @@ class Draws:
         return cls(fit, kinds, thetas, random.standard_normal(len(thetas)), new_key(random), tail)
 
     def table(
-        self, kind: Scenario, index: pd.Index, compute: Callable[[Array, float], Array]
+        self, kind: Scenario, index: pd.Index, compute: Callable[[Growth, float], Array]
     ) -> pd.DataFrame:
-        """`compute(values, error)` at the estimate, with its SD and percentiles over the sets."""
+        """`compute(growth, error)` at the estimate, with its SD and percentiles over the sets."""
         remedy = "Ask for fewer values or simulations."
         validation.within_limit("numbers", len(index) * len(self.thetas), 10_000_000, remedy)
         runs = np.full((max(len(self.thetas), 2), len(index)), np.nan)
         label = f"Intervals: {self.fit.model.title}, {kind.name}"
         with np.errstate(all="ignore"), progress(label, len(self.thetas)) as show:
-            estimate = compute(self.fit._values()[kind.group], 0)
+            estimate = compute(self.fit._growth(kind.group), 0)
             for run, error in enumerate(self.errors):
-                runs[run] = compute(self.thetas[run, kind.group], error)
+                growth = self.fit.model._growth(self.thetas[run, kind.group])
+                runs[run] = compute(growth, error)
                 show(run + 1)
             # No interpolation, because a draw may be infinite: a size that it never reaches.
             lower, upper = np.quantile(

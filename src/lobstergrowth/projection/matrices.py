@@ -1,6 +1,7 @@
 """From a fit to size-transition matrices."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,14 +10,12 @@ from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import Checks, warn_failed
 from lobstergrowth._utils.parallel import Seed, chosen_seed, generator, thread_count
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons
-from lobstergrowth.growth import census
-from lobstergrowth.growth.curve import Curve
+from lobstergrowth.growth.base import MatrixRequest, Projection
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, MoltModel
-from lobstergrowth.projection.bins import checked_edges, default_edges, sizes_in
-from lobstergrowth.projection.curves import integrate
+from lobstergrowth.models.base import Array
+from lobstergrowth.projection.bins import Edges, checked_edges, default_edges, sizes_in
 from lobstergrowth.projection.matrix_checks import matrix_checks
 from lobstergrowth.projection.result import ByGroupAndSeason, Matrices
 from lobstergrowth.projection.scenarios import scenarios
@@ -25,7 +24,7 @@ from lobstergrowth.projection.scenarios import scenarios
 def transition_matrices(
     fit: Fit,
     *,
-    edges: Iterable[float] | None = None,
+    edges: Edges | None = None,
     seasons: SeasonMonths | None = None,
     start: str = "cohort",
     uncertainty: bool = True,
@@ -41,9 +40,10 @@ def transition_matrices(
     ----------
     fit : Fit
         If sex is one of its covariates, each sex gets its own matrices.
-    edges : sequence of float, optional
+    edges : sequence of float or path, optional
         The lower edge of every bin, in mm; the last bin is a plus group. By default the Florida
         study's 20 bins of 5 mm from 46 mm if they suit the data, and otherwise about 20 over it.
+        A GMACS data file gives its own size classes.
     seasons : dict, optional
         Each season's months. By default the model's own, else summer (May to October) and winter.
     start : {"cohort", "recruits"}
@@ -68,7 +68,7 @@ def transition_matrices(
     """
     model = require_fit(fit).model
     edges = default_edges(_observed_sizes(fit)) if edges is None else checked_edges(edges)
-    seasons = checked_seasons(getattr(model, "seasons", None) if seasons is None else seasons)
+    seasons = checked_seasons(model._settings().get("seasons") if seasons is None else seasons)
     start = validation.one_of("start", start, ("cohort", "recruits"))
     simulations = validation.whole("simulations", simulations, 1, constants.MAX_SIMULATIONS)
     animals = validation.whole("animals", animals, 1, 1_000_000)
@@ -79,22 +79,15 @@ def transition_matrices(
     random = generator(seed)
     thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
 
-    if isinstance(model, Curve):
-        projections = {
-            kind.name: integrate(model, thetas[:, kind.group], edges, seasons) for kind in kinds
-        }
-    else:
-        assert isinstance(model, MoltModel)
-        simulation = census.Simulation(model, edges, seasons, animals, random, threads)
-        small = _observed_sizes(fit, at_release=True)
-        projections = {
-            kind.name: simulation.cohort(kind, thetas[:, kind.group])
-            if start == "cohort"
-            else simulation.recruits(kind, thetas[:, kind.group], small[small < edges[0]])
-            for kind in kinds
-        }
+    request = MatrixRequest(edges, seasons, animals, random, threads)
+    if start == "recruits":
+        released = _observed_sizes(fit, at_release=True)
+        request = replace(request, recruit_sizes=released[released < edges[0]])
+    growths = {kind.name: model._growth(thetas[:, kind.group]) for kind in kinds}
+    projections = {kind.name: growths[kind.name].matrices(kind, request) for kind in kinds}
 
-    checks = [origin, *matrix_checks(fit, kinds, edges, seasons, at or {}, threads)]
+    doubts = matrix_checks(fit, kinds, edges, seasons, at or {}, threads)
+    checks = list(dict.fromkeys([origin, *doubts]))
     warn_failed(checks)
     cells = [(name, season, place) for name in projections for place, season in enumerate(seasons)]
     unmolted = {
@@ -138,7 +131,7 @@ def _observed_sizes(fit: Fit, at_release: bool = False) -> Array:
 
 
 def _filled_rows(
-    projections: Mapping[str, census.Projection], seasons: list[str], edges: Array
+    projections: Mapping[str, Projection], seasons: list[str], edges: Array
 ) -> pd.DataFrame:
     rows = [
         (name, seasons[season], edges[row], int(runs))

@@ -5,21 +5,18 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import generator
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.seasons import season_span
 from lobstergrowth.errors import FitError
-from lobstergrowth.growth.curve import Curve
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, MoltModel, increments
+from lobstergrowth.models.base import Array, increments
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.scenarios import Scenario
-from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY, draw_recaptures
+from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY
 
 GROWTH_TOLERANCE = 0.2  # of the mean increment
-SHRINKING_TOLERANCE = 0.1  # of a curve's mean growth, which has no simulation noise to allow for
 
 
 def matrix_checks(
@@ -39,12 +36,10 @@ def matrix_checks(
             "only its own season's matrix, and not `annual`; or fit a model with seasonal terms."
         )
         yield Check("seasons", False, message)
-    if isinstance(fit.model, Curve):
-        yield Check("spread", True, fit.model._spread_note())
-        for kind in kinds:
-            sizes = edges if fit.data is None else sizes_in(kind.animals, at_release=True)
-            yield from _shrinking_checks(fit.model, fit._values()[kind.group], sizes, seasons, kind)
-    if isinstance(fit.model, MoltModel) and isinstance(fit.data, Tags):
+    for kind in kinds:
+        sizes = edges if fit.data is None else sizes_in(kind.animals, at_release=True)
+        yield from fit._growth(kind.group).matrix_checks(kind.name, sizes, seasons)
+    if isinstance(fit._growth(), MoltGrowth) and isinstance(fit.data, Tags):
         yield from _growth_checks(fit, threads)
 
 
@@ -73,41 +68,14 @@ def _covariate_checks(frame: pd.DataFrame, at: Mapping[str, object]) -> Iterator
                 yield Check("covariates", False, message)
 
 
-def _shrinking_checks(
-    model: Curve,
-    values: Array,
-    sizes: Array,
-    seasons: Mapping[str, tuple[int, ...]],
-    kind: Scenario,
-) -> Iterator[Check]:
-    """Whether keeping animals from shrinking adds much to the curve's growth."""
-    in_matrices = on_curve = 0.0
-    for start, years in (np.array(season_span(months)) / YEAR for months in seasons.values()):
-        if (growth := model._growth_in_matrix(values, sizes, years, start)) is None:
-            return
-        in_matrices += growth.mean()
-        on_curve += np.maximum(model._mean_growth(values, sizes, years, start), 0).mean()
-    passed = bool(in_matrices <= (1 + SHRINKING_TOLERANCE) * on_curve + 1e-9 * sizes.max())
-    message = (
-        f"Summed over the seasons, mean growth is {in_matrices:.3g} mm in these matrices and "
-        f"{on_curve:.3g} mm on the curve."
-    )
-    if not passed:
-        message += (
-            " The curve's scatter has many animals shrinking, which a matrix counts as no growth, "
-            "so the matrices overstate growth. Compare a molt model, such as MoltRenewal."
-        )
-    yield Check("growth", passed, message, kind.name)
-
-
 def _growth_checks(fit: Fit, threads: int) -> Iterator[Check]:
     """Whether a molt model, run forward, grows its own tagged animals as much as they grew."""
-    for (group, frame), values in zip(fit._frames().items(), fit._values(), strict=True):
+    for place, (group, frame) in enumerate(fit._frames().items()):
         frame = frame[frame["days"] <= LONGEST_AT_LIBERTY]
         if len(seen := increments(frame)) < 2:
             continue
         try:
-            drawn = draw_recaptures(fit.model, values, frame, generator(0), threads)["increment"]
+            drawn = fit._growth(place).simulate(frame, generator(0), threads)["increment"]
         except FitError as error:
             yield Check("growth", False, str(error), group)
             continue

@@ -5,67 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from lobstergrowth._core.histories import molt_histories
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.parallel import Seed, generator, new_key, progress
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.growth.census import refusing_absurd
+from lobstergrowth.growth.molts import Histories, MoltGrowth
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, MoltModel
+from lobstergrowth.models.base import Array
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 
 STEPS = 120  # between the ages at which the curve is given
 MAX_ANIMALS = 100_000
-
-
-@dataclass(frozen=True)
-class Histories:
-    """Every molt of `animals` simulated animals, in order of animal and age. Ages are in days."""
-
-    start_size: float
-    animals: int
-    animal: NDArray[np.intp]
-    age: Array
-    increment: Array
-
-    def mean_size(self, ages: Array) -> Array:
-        """At each of `ages`, which rise."""
-        gains = np.bincount(np.searchsorted(ages, self.age), self.increment, len(ages) + 1)
-        return self.start_size + gains[:-1].cumsum() / self.animals
-
-    def sizes(self, ages: Array) -> Array:
-        """Each animal's size (a row) at each of `ages`, which rise."""
-        gains = np.zeros((self.animals, len(ages) + 1))
-        np.add.at(gains, (self.animal, np.searchsorted(ages, self.age)), self.increment)
-        return self.start_size + gains[:, :-1].cumsum(axis=1)
-
-
-def follow(
-    model: MoltModel,
-    values: Array,
-    scenario: Scenario,
-    start_size: float,
-    days: float,
-    animals: int,
-    key: int,
-) -> Histories:
-    """Follow animals that have just molted to `start_size`, each on a random day of the year.
-
-    One key gives the same animals under any `values`, which keeps noise out of their differences.
-    """
-    random = generator(key)
-    start = np.floor(random.uniform(0, YEAR, animals))
-    design = model._design(scenario.animals)[random.integers(len(scenario.animals), size=animals)]
-    with refusing_absurd(model):
-        molts = molt_histories(model._process(), values, key, start_size, start, days, design)
-    return Histories(start_size, animals, *molts)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -140,8 +95,7 @@ def growth_paths(
     GrowthPaths
     """
     model = require_fit(fit).model
-    if not isinstance(model, MoltModel):
-        raise FitError(f"{model.title} has no molts, and so no steps. Use `size_at_age`.")
+    _molt_growth(fit, fit._values())
     kinds = scenarios(fit, at)
     size = _start_size(fit, kinds, start_size)
     years = validation.number("years", years, highest=200, above=0)
@@ -156,11 +110,11 @@ def growth_paths(
     days, paths, curves = ages * YEAR, [], {}
     for kind, key in zip(kinds, keys, strict=True):
         herd = kind, size, days[-1], animals, key
-        histories = follow(model, fit._values()[kind.group], *herd)
+        histories = _molt_growth(fit, fit._values()[kind.group]).histories(*herd)
         means = np.full((max(len(thetas), 2), len(days)), np.nan)
         with progress(f"Simulating: {model.title}, {kind.name}", len(thetas)) as show:
             for run, values in enumerate(thetas[:, kind.group]):
-                means[run] = follow(model, values, *herd).mean_size(days)
+                means[run] = _molt_growth(fit, values).histories(*herd).mean_size(days)
                 show(run + 1)
         paths.append(_steps(histories, kind.name))
         curves[kind.name] = _curve(histories, ages, means, tail)
@@ -175,6 +129,13 @@ def growth_paths(
         _title=f"{model.title}, {animals:,} animals from {size:g} mm",
         checks=Checks((*fit.checks.failed, *doubts)),
     )
+
+
+def _molt_growth(fit: Fit, values: Array) -> MoltGrowth:
+    growth = fit.model._growth(values)
+    if not isinstance(growth, MoltGrowth):
+        raise FitError(f"{growth.title} has no molts, and so no steps. Use `size_at_age`.")
+    return growth
 
 
 def _start_size(fit: Fit, kinds: list[Scenario], size: float | None) -> float:

@@ -10,8 +10,8 @@ import pandas as pd
 from lobstergrowth._utils.display import Block, Checks, Displayed, verdict
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.models.base import Array
-from lobstergrowth.projection.bins import bin_widths
 
 Key = tuple[str, str]  # group and season
 

@@ -1,25 +1,16 @@
 """The kinds of animal that a projection is made for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import pandas as pd
 
 from lobstergrowth.data.factors import labels, require_columns, split
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError
+from lobstergrowth.growth.base import Scenario
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import left_out
 from lobstergrowth.models.terms import missing_values
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """One of a fit's groups, or one sex within it. `animals` gives the mix of covariates."""
-
-    name: str
-    group: int  # its row among the fit's values
-    animals: pd.DataFrame
-    share: float  # of all the fit's animals
 
 
 def scenarios(fit: Fit, at: Mapping[str, object] | None = None) -> list[Scenario]:
@@ -40,13 +31,13 @@ def scenarios(fit: Fit, at: Mapping[str, object] | None = None) -> list[Scenario
     else:
         population = pd.DataFrame(index=[0]) if fit._population is None else fit._population
         frames = dict.fromkeys(fit.groups, population)
-    everyone = sum(map(len, frames.values()))
+    everyone = sum(animal_counts(frame).sum() for frame in frames.values())
     found = []
     for group, (name, frame) in enumerate(frames.items()):
         frame = frame.assign(**at)  # type: ignore[arg-type]
         for sex, animals in split(frame, ["sex"] if "sex" in covariates else []).items():
             label = name if "sex" not in covariates else f"{name}, {sex}" if fit.by else sex
-            found.append(Scenario(label, group, animals, len(animals) / everyone))
+            found.append(Scenario(label, group, animals, animal_counts(animals).sum() / everyone))
     return found
 
 

@@ -5,19 +5,15 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.simulator import Release
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth._utils.parallel import Seed, generator, new_key, run_kernel, thread_count
+from lobstergrowth._utils.parallel import Seed, generator, thread_count
 from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.seasons import checked_seasons, release_day, season_span
 from lobstergrowth.errors import DataError
-from lobstergrowth.growth.census import refusing_absurd
-from lobstergrowth.growth.curve import Curve
 from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array, Model, MoltModel, reason_table
+from lobstergrowth.models.base import reason_table
 from lobstergrowth.projection.scenarios import match_groups
 
 LONGEST_AT_LIBERTY = 200 * YEAR
@@ -49,7 +45,8 @@ def simulate_tags(
     Tags
         The releases with a simulated `recapture_size` and, from a molt model, its `molts`.
     """
-    frame = _checked_releases(require_fit(fit).data if releases is None else releases)
+    fit = require_fit(fit)
+    frame = _checked_releases(fit.data if releases is None else releases)
     error = number("measurement_error", measurement_error, 0)
     random, threads = generator(rng), thread_count(threads)
     parts, unmatched = match_groups(fit, frame)
@@ -57,8 +54,7 @@ def simulate_tags(
         causes = "; ".join(unmatched.unique())
         raise DataError(f"No release can be simulated: {causes}. The groups are {fit.groups}.")
     outcomes = pd.concat(
-        draw_recaptures(fit.model, fit._values()[group], part, random, threads)
-        for group, part in parts.items()
+        fit._growth(group).simulate(part, random, threads) for group, part in parts.items()
     )
     frame = frame.drop(unmatched.index)
     outcomes = outcomes.loc[frame.index]
@@ -75,42 +71,6 @@ def simulate_tags(
         source=f"records simulated from {fit.model.title}",
         sha256=hashlib.sha256(pd.util.hash_pandas_object(frame).to_numpy().tobytes()).hexdigest(),
     )
-
-
-def draw_recaptures(
-    model: Model, values: Array, frame: pd.DataFrame, rng: np.random.Generator, threads: int
-) -> pd.DataFrame:
-    """For one group's releases, a simulated `increment` and whatever else the model knows."""
-    if isinstance(model, Curve):
-        return pd.DataFrame({"increment": model._draw_increments(values, frame, rng)}, frame.index)
-    assert isinstance(model, MoltModel)
-    with refusing_absurd(model):
-        if (own := model._recaptures(values, frame, rng)) is not None:
-            return own
-    return draw_growth(model, values, frame, rng, threads)
-
-
-def draw_growth(
-    model: MoltModel, values: Array, frame: pd.DataFrame, rng: np.random.Generator, threads: int
-) -> pd.DataFrame:
-    """The `increment` and `molts` of untagged animals, measured exactly."""
-    start = _start_days(model, frame, rng)
-    sizes, key = frame["release_size"].to_numpy(float), new_key(rng)
-    release = Release(model._process(), sizes, start, start + frame["days"], model._design(frame))
-    with refusing_absurd(model):
-        grown, molts = run_kernel(lambda _, stop: release.run(values, key, threads, stop))
-    return pd.DataFrame({"increment": grown - sizes, "molts": molts.astype(int)}, frame.index)
-
-
-def _start_days(model: Model, frame: pd.DataFrame, rng: np.random.Generator) -> Array:
-    """The day of each release; if that is unknown, a random day of its season or of the year."""
-    day, share = release_day(frame), rng.uniform(0, 1, len(frame))
-    guess = YEAR * share
-    if "season" in frame and hasattr(model, "seasons"):
-        for name, months in checked_seasons(model.seasons).items():
-            first, length = season_span(months)
-            guess = np.where(frame["season"].isin([name]), first + length * share, guess)
-    return np.floor(np.where(np.isnan(day), guess, day))
 
 
 def _checked_releases(releases: object) -> pd.DataFrame:

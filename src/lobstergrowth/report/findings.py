@@ -93,7 +93,7 @@ class Findings:
         yield from ((DATA, Check("reading", False, doubt)) for doubt in self.data._warnings)
         yield from self._doubts
         for name, fit in self.fits.items():
-            if (molts := getattr(fit.model, "molts", None)) is not None:
+            if (molts := fit.model._settings().get("molts")) is not None:
                 yield from ((name, Check("reading", False, doubt)) for doubt in molts._warnings)
             later = self.matrices[name].checks if name in self.matrices else ()
             yield from ((name, check) for check in dict.fromkeys([*fit.checks, *later]))

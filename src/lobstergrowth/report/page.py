@@ -12,8 +12,8 @@ import pandas as pd
 
 from lobstergrowth.data.records import Tags, describe_rows
 from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import MoltModel
 from lobstergrowth.plot import diagnostics, replicates, transitions
 from lobstergrowth.plot.chart import SHADES, Chart
 from lobstergrowth.plot.fitted import fitted_chart
@@ -168,6 +168,9 @@ class Model:
     def title(self) -> str:
         return self.findings._titles[self.name]
 
+    def method(self) -> str:
+        return self.fit.model._method()
+
     def parameters(self) -> Table:
         rows = self.findings.tables["parameters"]
         return layout.table(rows[rows["model"] == self.name].drop(columns="model"), merge=1)
@@ -195,7 +198,7 @@ class Model:
 
     @property
     def molts(self) -> bool:
-        return isinstance(self.fit.model, MoltModel)
+        return isinstance(self.fit._growth(), MoltGrowth)
 
     def residual_plot(self, name: str) -> str | None:
         """One of the matplotlib plots of residuals, if the run found any."""

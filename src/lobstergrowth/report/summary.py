@@ -7,7 +7,7 @@ import pandas as pd
 
 from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Tags
-from lobstergrowth.growth.census import bin_widths
+from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.plot.chart import Chart, Panel
 from lobstergrowth.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
 from lobstergrowth.report.findings import Findings

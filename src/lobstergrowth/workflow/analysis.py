@@ -15,13 +15,12 @@ from lobstergrowth.errors import DataError, FitError, unwarned
 from lobstergrowth.evaluation.residuals import Residuals, residuals
 from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.inference.bootstrap import bootstrap
-from lobstergrowth.inference.fitting import fit_quietly
+from lobstergrowth.inference.fitting import MUCH_MISSING, fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
 from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.result import Matrices
 
-MUCH_MISSING = 0.1
 FEWEST_REPLICATES = 100
 # What one model may raise on awkward data, without that being a reason to lose the others.
 RECOVERABLE_ERRORS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
@@ -70,12 +69,7 @@ class Analysis:
     doubts: list[tuple[str, Check]] = field(default_factory=list)
 
     def fit(self, name: str, model: Model, by: Sequence[str]) -> None:
-        self.fits[name] = fit = fit_quietly(model, self.data, by=by)
-        reasons = fit.excluded["reason"].value_counts()
-        for reason, count in reasons[reasons > MUCH_MISSING * len(self.data)].items():
-            if str(reason).endswith(" is missing"):
-                message = f"{count:,} of {len(self.data):,} records are left out, as {reason}."
-                self.doubts.append((name, Check("records", False, message)))
+        self.fits[name] = fit_quietly(model, self.data, by=by)
 
     @unwarned()
     def bootstrap(self, name: str, n: int, parametric: bool = False) -> None:

@@ -3,7 +3,6 @@
 import json
 import platform
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,7 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
 
 
 def model_settings(model: Model) -> dict[str, object]:
-    settings = {f.name: getattr(model, f.name) for f in fields(model) if f.name[0] != "_"}
+    settings = model._settings()
     return {name: _input(x) if isinstance(x, Records) else x for name, x in settings.items()}
 
 

@@ -19,11 +19,11 @@ from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, with_seaso
 from lobstergrowth.errors import DataError, FitError, unwarned, warn
 from lobstergrowth.evaluation import comparison
 from lobstergrowth.export.output import PathLike, write_folder
+from lobstergrowth.export.registry import register_result
 from lobstergrowth.inference.bootstrap import paired_differences
 from lobstergrowth.inference.sweep import PENALTIES, penalty_sweep
 from lobstergrowth.models.base import Model
-from lobstergrowth.models.florida.threshold import ThresholdModel
-from lobstergrowth.projection.bins import checked_edges
+from lobstergrowth.projection.bins import Edges, checked_edges
 from lobstergrowth.report.findings import DATA, Findings, stacked
 from lobstergrowth.report.summary import sentences
 from lobstergrowth.workflow.analysis import (
@@ -32,7 +32,6 @@ from lobstergrowth.workflow.analysis import (
     default_groups,
     groups_for,
     model_class,
-    setting_names,
     study_model,
 )
 from lobstergrowth.workflow.folder import check_out, run_files
@@ -78,6 +77,9 @@ class Study(Findings, Displayed):
         yield from verdict(self.checks)
 
 
+register_result("study", Study)
+
+
 def study(
     tags: Tags | None = None,
     *,
@@ -87,7 +89,7 @@ def study(
     slow_bootstrap: int = 0,
     simulations: int = 100,
     shuffles: int = 10_000,
-    edges: Iterable[float] | None = None,
+    edges: Edges | None = None,
     seasons: SeasonMonths | None = None,
     threshold: float | None = None,
     factors: str | Sequence[str] | None = None,
@@ -118,7 +120,7 @@ def study(
         Runs of the simulation of recruits, for the matrices. With 0 there are no matrices.
     shuffles : int
         For each permutation test. With 0 there are no tests.
-    edges : sequence of float, optional
+    edges : sequence of float or path, optional
         The lower edges of the size bins, as in `transition_matrices`.
     seasons, threshold : optional
         Each season's months, and the least growth in mm that counts as a molt: for the tests, the
@@ -150,7 +152,7 @@ def study(
     chosen = _chosen_models(models, tags, {"threshold": threshold, "seasons": seasons})
     seasons = checked_seasons(_common("seasons", seasons, chosen))
     threshold = _common("threshold", threshold, chosen)
-    florida = all(isinstance(model, ThresholdModel) for model in chosen.values())
+    florida = all(_from_florida(model) for model in chosen.values())
     plan: dict[str, Any] = {
         "by": default_groups(tags) if by is None else validation.names("by", by),
         "bootstrap": validation.whole("bootstrap", bootstrap, 0, constants.MAX_REPLICATES),
@@ -191,8 +193,8 @@ def _chosen_models(models: object, tags: Tags, common: Mapping[str, Any]) -> dic
             model = study_model(model_class(model), tags)
         if model._records is not Tags:
             raise DataError(f"{model.title} is for tank molts, and a study is of tags. Use `fit`.")
-        for name in set(setting_names(model)).intersection(common):
-            if common[name] is not None and getattr(model, name) == getattr(type(model), name):
+        for name in model._settings():
+            if common.get(name) is not None and model._is_unset(name):
                 model = replace(model, **{name: common[name]})
         seen[model.name] += 1
         chosen[model.name + f"-{seen[model.name]}" * (seen[model.name] > 1)] = model
@@ -201,9 +203,14 @@ def _chosen_models(models: object, tags: Tags, common: Mapping[str, Any]) -> dic
     return chosen
 
 
+def _from_florida(model: Model) -> bool:
+    """Whether it is one of the models that decide who molted by a threshold."""
+    return "threshold" in model._settings()
+
+
 def _common(name: str, given: Any, models: Mapping[str, Model]) -> Any:
     """A setting as given, or else that of the first model to have one."""
-    values = [given, *(getattr(model, name, None) for model in models.values())]
+    values = [given, *(model._settings().get(name) for model in models.values())]
     return next((value for value in values if value is not None), None)
 
 
@@ -238,7 +245,7 @@ def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -
 
 
 def _follow_up(work: Analysis, name: str, plan: Mapping[str, Any]) -> None:
-    slow = getattr(work.fits[name].model, "_costly", False)
+    slow = work.fits[name].model._costly
     with work.optional(name, "bootstrap"):
         work.bootstrap(name, plan["slow_bootstrap" if slow else "bootstrap"])
     with work.optional(name, "matrices"):
@@ -253,7 +260,7 @@ def _differences(work: Analysis) -> None:
     fits = {name: fit for name, fit in work.fits.items() if fit.replicates is not None}
     for (name, fit), (other_name, other) in combinations(fits.items(), 2):
         kin = fit.model._response == other.model._response is not None
-        kin |= isinstance(fit.model, ThresholdModel) and isinstance(other.model, ThresholdModel)
+        kin |= _from_florida(fit.model) and _from_florida(other.model)
         if kin and len(fit.params.index.intersection(other.params.index)):
             table = paired_differences(fit, other).reset_index()
             table.insert(0, "other_model", other_name)
@@ -265,7 +272,7 @@ def _differences(work: Analysis) -> None:
 def _sweeps(work: Analysis, penalties: list[float]) -> None:
     tables = {}
     for name, fit in work.fits.items():
-        if penalties and (own := getattr(fit.model, "penalty", None)) is not None:
+        if penalties and (own := fit.model._settings().get("penalty")) is not None:
             with work.optional(name, "penalty sweep"):
                 tables[name] = penalty_sweep(fit, penalties=sorted({own, *penalties}))
     if tables:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from lobstergrowth._core.curves import FabensGrowth, Variability
 from lobstergrowth._utils.constants import YEAR
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit
 from lobstergrowth.models.curves.normal_curve import NormalCurve, rough_curve
 
@@ -47,8 +48,25 @@ class Fabens(NormalCurve):
     def _parameters(self) -> tuple[Parameter, ...]:
         return (
             Parameter("l_inf", "L_inf", "mm", 0, positive=True),
-            Parameter("k", "K", "per year", SLOWEST, FASTEST, positive=True),
-            Parameter("sigma", "sigma", "mm", self._least_sd, positive=True),
+            Parameter(
+                "k",
+                "K",
+                "per year",
+                SLOWEST,
+                FASTEST,
+                positive=True,
+                at_lower="So l_inf and k mean nothing apart. Try `Francis()`.",
+                at_upper="The increments do not depend on the time at liberty. Check the times.",
+            ),
+            Parameter(
+                "sigma",
+                "sigma",
+                "mm",
+                self._least_sd,
+                positive=True,
+                at_lower="The curve fits more closely than the sizes were recorded. Are they "
+                "measured?",
+            ),
         )
 
     def _kernel(self, size: Array, years: Array, start: Array, increment: Array) -> FabensGrowth:
@@ -68,20 +86,16 @@ class Fabens(NormalCurve):
         if "l_inf" in (*self.fixed, *self.shared):
             return draws
         (l_inf, k, _), size, years = values.T, self._mean_release, self._mean_years
-        by_l_inf, by_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
-        growth = (l_inf - size + l_inf * by_l_inf) * -np.expm1(-k * years)
-        growth += (l_inf - size) * k * years * np.exp(-k * years) * by_k
+        log_change_l_inf, log_change_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
+        growth = (l_inf - size + l_inf * log_change_l_inf) * -np.expm1(-k * years)
+        growth += (l_inf - size) * k * years * np.exp(-k * years) * log_change_k
         return np.dstack([size + growth / -np.expm1(-draws[..., 1] * years), draws[..., 1:]])
 
-    def _bound_advice(self, name: str, value: float) -> str:
-        if name == "sigma":
-            return "The curve fits more closely than the sizes were recorded. Are they measured?"
-        if name == "k" and value < 1:
-            return "So l_inf and k mean nothing apart. Use Francis, which needs no asymptote."
-        return "The increments do not depend on the time at liberty. Check the sizes and times."
+    def _method(self) -> str:
+        return "The increment is (L∞ - L)(1 - exp(-Kt)), with t in years, fitted by least squares."
 
-    def _estimate(self, groups: Groups) -> Estimate:
-        estimate = super()._estimate(groups)
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
+        estimate = super()._estimate(groups, start)
         values = estimate.values * self._unbiasing(groups, estimate.values)
         if np.isnan(estimate.covariance).any():
             return replace(estimate, values=values)
@@ -99,7 +113,7 @@ class Fabens(NormalCurve):
         """The factors that turn each maximum-likelihood sigma into a regression's."""
         factors = np.ones(values.shape)
         if "sigma" not in self.fixed:
-            records = np.array([len(frame) for frame in groups.values()])
+            records = _animals(groups)
             records = records.sum() if "sigma" in self.shared else records
             left = self._regression(groups, values, np.ones(values.shape, bool))[1]
             factors[:, 2] = np.where(values[:, 2] > self._least_sd * 1.000001, records / left, 1)
@@ -113,9 +127,9 @@ class Fabens(NormalCurve):
         parts = np.zeros((len(groups), 3, 3))
         for part, frame, (l_inf, k, sigma) in zip(parts, groups.values(), values, strict=True):
             size, years = frame["release_size"].to_numpy(), frame["days"].to_numpy() / YEAR
-            by_k = k * (l_inf - size) * years * np.exp(-k * years)
-            jacobian = np.array([-l_inf * np.expm1(-k * years), by_k]) / sigma
-            part[:2, :2] = jacobian @ jacobian.T
+            d_mean_d_log_k = k * (l_inf - size) * years * np.exp(-k * years)
+            jacobian = np.array([-l_inf * np.expm1(-k * years), d_mean_d_log_k]) / sigma
+            part[:2, :2] = jacobian * animal_counts(frame) @ jacobian.T
 
         def inverse() -> Array:
             information = (ties.transpose(0, 2, 1) @ parts @ ties).sum(axis=0)
@@ -123,7 +137,11 @@ class Fabens(NormalCurve):
 
         # A group's leverage is its share of the parameters of the mean: 2, unless some are shared.
         leverage = np.einsum("gij,gji->g", ties @ inverse() @ ties.transpose(0, 2, 1), parts)
-        left = np.maximum([len(frame) for frame in groups.values()] - leverage, 1e-3)
+        left = np.maximum(_animals(groups) - leverage, 1e-3)
         parts[:, 2, 2] = 2 * left
         stretch = (ties * values[..., None]).reshape(values.size, ties.shape[2])
         return stretch @ inverse() @ stretch.T, left.sum() if "sigma" in self.shared else left
+
+
+def _animals(groups: Groups) -> Array:
+    return np.array([animal_counts(frame).sum() for frame in groups.values()])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -14,11 +14,23 @@ from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Parameter
 from lobstergrowth.models.curves.normal_curve import RATES, NormalCurve, rough_curve
+from lobstergrowth.models.terms import Levels
 
 SLOTS = ("g_alpha", "g_beta", "shape", "nu", "tau", "s", "m", "p", "u", "w")  # the kernel's order
 FORMS = ("linear", "power", "saturating", "capped")
 # At nu = 0 or u = 0 the likelihood is level, and a search that landed there could not leave.
 ALMOST_NONE = 1e-3
+
+ONLY_ROUNDING = (
+    "That is the rounding error of the recorded sizes. Left free, s falls towards 0, and where "
+    "many increments are exactly zero the likelihood then has no maximum. Fix s at the known "
+    "measurement error, or try `variability=None`."
+)
+NO_OUTLIERS = "No record needs to be an outlier. For the same fit, try `outliers=False`."
+NO_SEASON = "The records show no season, so w means nothing. Try `seasonal=False`."
+SHARP_SEASON = "Growth stops in the slow season, and is more seasonal than a sine wave can show."
+EVEN_SCATTER = "The scatter does not rise with growth. Try `variability=None`."
+WRONG_FORM = "The records do not support this form of variability. Try `variability={!r}`."
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,6 +99,14 @@ class Francis(NormalCurve):
             alpha = max(beta - gap, beta / 2)
         return replace(super()._bind(frame, by), alpha=alpha, beta=beta)
 
+    def _bind_typed(self, levels: Levels, by: tuple[str, ...]) -> Self:
+        if self.alpha is None or self.beta is None:
+            raise DataError(
+                "g_alpha and g_beta are the growth at two sizes, which you must give. With your "
+                f"own sizes, try `{type(self).__name__}(alpha=50, beta=80)`."
+            )
+        return replace(self, _range=(0.0, self.beta / 2))
+
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         if not self.seasonal:
             return {}
@@ -99,31 +119,36 @@ class Francis(NormalCurve):
             Parameter("g_alpha", f"g_{self.alpha:g}" if self.alpha else "g_alpha", "mm/year"),
             Parameter("g_beta", f"g_{self.beta:g}" if self.beta else "g_beta", "mm/year"),
             *self._variability_parameters(),
-            Parameter("s", "s", "mm", self._least_sd, positive=True),
+            Parameter("s", "s", "mm", self._least_sd, positive=True, at_lower=ONLY_ROUNDING),
         ]
         if self.bias or "m" in named:
             found.append(Parameter("m", "m", "mm"))
         if self.outliers or "p" in named:
-            found.append(Parameter("p", "p", "", 0, 0.5))
+            found.append(Parameter("p", "p", "", 0, 0.5, at_lower=NO_OUTLIERS))
         if self.seasonal:
-            found.append(Parameter("u", "u", "", ALMOST_NONE, 1))
+            found.append(
+                Parameter("u", "u", "", ALMOST_NONE, 1, at_lower=NO_SEASON, at_upper=SHARP_SEASON)
+            )
             found.append(Parameter("w", "w", "years", circular=True))
         return tuple(found)
 
     def _variability_parameters(self) -> tuple[Parameter, ...]:
         width = self._range[1] - self._range[0]
-        ceiling = Parameter("tau", "tau", "mm", width * 1e-4, width * 1e4, positive=True)
+        simpler = WRONG_FORM.format(None if self.variability == "linear" else "linear")
+        parameter = partial(Parameter, at_lower=simpler, at_upper=simpler)
+        ratio = parameter("nu", "nu", "", ALMOST_NONE, 1e3, at_lower=EVEN_SCATTER)
+        ceiling = parameter("tau", "tau", "mm", width * 1e-4, width * 1e4, positive=True)
         match self.variability:
             case "linear":
-                return (Parameter("nu", "nu", "", ALMOST_NONE, 1e3),)
+                return (ratio,)
             case "power":
-                nu = Parameter("nu", "nu", "mm^(1 - tau)", 1e-12, 1e12, positive=True)
-                return nu, Parameter("tau", "tau", "", 0.05, 4)
+                nu = parameter("nu", "nu", "mm^(1 - tau)", 1e-12, 1e12, positive=True)
+                return nu, parameter("tau", "tau", "", 0.05, 4)
             case "saturating":
-                nu = Parameter("nu", "nu", "per mm", 1e-2 / width, 1e4 / width, positive=True)
+                nu = parameter("nu", "nu", "per mm", 1e-2 / width, 1e4 / width, positive=True)
                 return nu, ceiling
             case "capped":
-                return Parameter("nu", "nu", "", ALMOST_NONE, 1e3), ceiling
+                return ratio, ceiling
         return ()
 
     def _fixed_value(self, column: int, group: str) -> float:
@@ -186,23 +211,12 @@ class Francis(NormalCurve):
             return {"nu": 1.5 * sd / growth, "tau": sd}
         return {"nu": sd / growth, "tau": 1}
 
-    def _bound_advice(self, name: str, value: float) -> str:
-        if name == "s":
-            return (
-                "That is the rounding error of the recorded sizes. Left free, s falls towards 0, "
-                "and where many increments are exactly zero the likelihood then has no maximum. "
-                "Fix s at the known measurement error, or use variability=None or a molt model."
-            )
-        if name == "p" and value == 0:
-            return "No record needs to be an outlier, so outliers=False gives the same fit."
-        if name == "u":
-            return (
-                "Growth stops in the slow season, and is more seasonal than a sine wave can show."
-                if value == 1
-                else "The records show no season, so w means nothing. Use seasonal=False."
-            )
-        if name == "nu" and value == ALMOST_NONE:
-            return "The scatter does not rise with growth. Use variability=None."
-        if name in ("nu", "tau"):
-            return "The records do not support this form of variability. Try a simpler one."
-        return super()._bound_advice(name, value)
+    def _method(self) -> str:
+        errors = "has one SD for both variation between animals and measurement error"
+        if self.variability:
+            errors = "tells variation between animals from measurement error"
+        return (
+            "Growth follows a von Bertalanffy curve, given by the mean annual increments at two "
+            f"reference sizes. The likelihood {errors}, and allows for any bias, outliers and "
+            "season in the table of estimates."
+        )

@@ -1,7 +1,6 @@
 """What the random-coefficients model predicts for an animal of which one size is known."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from lobstergrowth._core.random_coefficients import Releases
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.growth.curve import Curve
+from lobstergrowth.growth.curve import CurveGrowth
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.curves.chains import chain
 
@@ -20,12 +19,14 @@ FAR = 1e6  # mm, which stands for infinity
 FOR_MOMENTS, FOR_DISTRIBUTIONS = 32, 48
 
 
-@dataclass(frozen=True, repr=False)
-class OwnCurves(Curve):
+class OwnCurves(CurveGrowth):
     """Each prediction averages over the curves and ages that could have led to that size."""
 
-    initial_size: float = field(default=0.0, kw_only=True)
-    _largest: float = field(default=1e3, kw_only=True)  # size in the data, which sets the scale
+    def __init__(self, title: str, values: Array, initial_size: float, largest: float) -> None:
+        super().__init__(title, values)
+        self.initial_size = initial_size
+        self.origin = (0.0, initial_size)
+        self._largest = largest  # size in the data, which sets the scale
 
     def _mixtures(
         self, values: Array, size: ArrayLike, since: ArrayLike, years: ArrayLike, nodes: int
@@ -40,47 +41,40 @@ class OwnCurves(Curve):
     def _without_error(self, values: Array) -> Array:
         return np.append(values[:-1], 1e-6 * self._largest)
 
-    def _increment_probability(
-        self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
-    ) -> Array:
-        chance = Releases(values, self.initial_size).chance
-        records = zip(*_releases(frame), *np.clip([lower, upper], -FAR, FAR), strict=True)
+    def probability(self, releases: pd.DataFrame, lower: Array, upper: Array) -> Array:
+        chance = Releases(self.values, self.initial_size).chance
+        records = zip(*_releases(releases), *np.clip([lower, upper], -FAR, FAR), strict=True)
         return np.minimum([chance(*x) if x[-2] < x[-1] else 0.0 for x in records], 1)
 
-    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array:
+    def moments(self, releases: pd.DataFrame) -> Array:
         moments = []
-        for weights, means, sds in self._mixtures(values, *_releases(frame), FOR_MOMENTS):
+        for weights, means, sds in self._mixtures(self.values, *_releases(releases), FOR_MOMENTS):
             mean = weights @ means
             moments.append((mean, np.sqrt(weights @ ((means - mean) ** 2 + sds**2))))
         return np.array(moments).T
 
-    def _draw_increments(
-        self, values: Array, frame: pd.DataFrame, rng: np.random.Generator
-    ) -> Array:
+    def simulate(
+        self, releases: pd.DataFrame, rng: np.random.Generator, threads: int
+    ) -> pd.DataFrame:
         drawn = []
-        for weights, means, sds in self._mixtures(values, *_releases(frame), FOR_DISTRIBUTIONS):
+        for weights, means, sds in self._mixtures(
+            self.values, *_releases(releases), FOR_DISTRIBUTIONS
+        ):
             node = np.searchsorted(weights.cumsum()[:-1], rng.random())
             drawn.append(means[node] + sds[node] * rng.standard_normal())
-        return np.array(drawn)
+        return pd.DataFrame({"increment": drawn}, releases.index, dtype=float)
 
-    def _mean_growth(
-        self, values: Array, size: ArrayLike, years: ArrayLike, start: ArrayLike = np.nan
-    ) -> Array:
+    def mean_increment(self, size: ArrayLike, years: ArrayLike, start: ArrayLike = np.nan) -> Array:
         size, years, _ = np.broadcast_arrays(size, years, start)
         found = self._mixtures(
-            self._without_error(values), size.ravel(), 0, years.ravel(), FOR_MOMENTS
+            self._without_error(self.values), size.ravel(), 0, years.ravel(), FOR_MOMENTS
         )
         return np.reshape([weights @ growth for weights, growth, _ in found], size.shape)
 
-    def _growth_above(
-        self, values: Array, size: Array, growth: Array, years: float, start: float
+    def exceedance_probability(
+        self, values: Array, edges: Array, years: float, start: float
     ) -> Array:
-        chance = Releases(self._without_error(values), self.initial_size).chance
-        pairs = np.broadcast(size, growth)
-        return np.reshape([chance(at, 0, years, least, FAR) for at, least in pairs], pairs.shape)
-
-    def _passing(self, values: Array, edges: Array, years: float, start: float) -> Array:
-        # `_growth_above` would take a second a matrix. Here each node moves a whole slice of a bin.
+        # Exact integrals would take a second a matrix. Here each node moves a whole slice of a bin.
         bins = len(edges) - 1
         slices = max(2, SLICES // bins)
         widths = np.repeat(np.diff(edges) / slices, slices)
@@ -99,22 +93,19 @@ class OwnCurves(Curve):
             passing[row, first:] = beyond.clip(0, widths[row]) @ weights[kept] / widths[row]
         return passing.reshape(bins, slices, bins).mean(axis=1)
 
-    def _spread_note(self) -> str:
+    def spread_note(self) -> str:
         return (
             "The matrices hold the true growth of animals with the ages of those first captured, "
             "among whom the largest are the fastest growers."
         )
 
-    def _asymptote(self, values: Array) -> tuple[float, float]:
-        return values[0], values[1]
+    def asymptote(self) -> tuple[float, float]:
+        return self.values[0], self.values[1]
 
-    def _origin(self) -> tuple[float, float]:
-        return 0.0, self.initial_size
-
-    def _mean_size(self, values: Array, size: float, years: Array) -> Array:
+    def mean_size(self, size: float, years: Array) -> Array:
         if size != self.initial_size:
-            return super()._mean_size(values, size, years)
-        l_inf, k, l_inf_sd, log_k_sd, correlation = values[:5]
+            return super().mean_size(size, years)
+        l_inf, k, l_inf_sd, log_k_sd, correlation = self.values[:5]
         z = np.linspace(-8, 8, 129)
         weights = np.exp(-z * z / 2)
         shares = -np.expm1(-np.multiply.outer(np.maximum(years, 0), k * np.exp(log_k_sd * z)))

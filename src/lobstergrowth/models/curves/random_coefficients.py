@@ -27,20 +27,30 @@ FEW_REPEATS = 0.1  # the share of animals with a third capture, below which VARI
 FARTHEST_ASYMPTOTE, CREDIBLE_ASYMPTOTE = 30, 3  # as multiples of the largest size
 COARSE = 0.01  # an error from half of the quadrature's nodes that casts doubt on all of them
 
-NO_SPREAD = "The data show no such variation, once the other sources are allowed for."
-BOUND_ADVICE = {
-    "l_inf": "Growth does not slow with size, so there is no asymptote. Fix l_inf, or use Francis.",
-    "l_inf_sd": NO_SPREAD + " Fix it and the correlation at 0.",
-    "log_k_sd": NO_SPREAD + " Fix it there, and the correlation at 0.",
-    "correlation": "The data support only one direction of variation among the curves. Fix the "
-    "correlation, for example at 0, and see whether your conclusions change.",
-    "sigma": "The curves leave no error beyond the rounding of the sizes. Fix sigma at the known "
-    "error of one measurement.",
-}
+NO_ASYMPTOTE = "Growth does not slow with size, so there is no asymptote. Try `Francis()`."
+NO_SPREAD = (
+    "The data show no such variation, once the other sources are allowed for. "
+    "Try `fixed={{{!r}: {}, 'correlation': 0}}`."
+)
+ONE_DIRECTION = (
+    "The data support only one direction of variation among the curves. To see whether your "
+    "conclusions change, try `fixed={'correlation': 0}`."
+)
+ONLY_ROUNDING = (
+    "The curves leave no error beyond the rounding of the sizes. Fix sigma at the known error of "
+    "one measurement."
+)
 
 
 @dataclass(frozen=True, repr=False)
-class RandomCoefficients(LikelihoodModel, OwnCurves):
+class _InitialSize:
+    """In a class of its own, so that it comes first among the arguments."""
+
+    initial_size: float = field(default=0.0, kw_only=True)
+
+
+@dataclass(frozen=True, repr=False)
+class RandomCoefficients(LikelihoodModel, _InitialSize):
     """Each animal follows its own von Bertalanffy curve, from an unknown age at first capture.
 
     Size is ``initial_size + (a - initial_size) * (1 - exp(-k * age))``, plus normal error of SD
@@ -61,6 +71,7 @@ class RandomCoefficients(LikelihoodModel, OwnCurves):
         Parameters with one value for all groups.
     """
 
+    _largest: float = field(default=1e3, kw_only=True)  # size in the data, which sets the scale
     _least_sd: float = field(default=0.0, kw_only=True)  # the rounding error of a size
 
     name: ClassVar[str] = "random-coefficients"
@@ -77,14 +88,26 @@ class RandomCoefficients(LikelihoodModel, OwnCurves):
         # The spreads are not logged, because the data often put one of them at zero.
         farthest = FARTHEST_ASYMPTOTE * self._largest
         return (
-            Parameter("l_inf", "a", "mm", self.initial_size, farthest, positive=True),
+            Parameter(
+                "l_inf",
+                "a",
+                "mm",
+                self.initial_size,
+                farthest,
+                positive=True,
+                at_upper=NO_ASYMPTOTE,
+            ),
             Parameter("k", "K", "per year", 1e-4, 1e3, positive=True),
-            Parameter("l_inf_sd", "", "mm", 0, farthest),
-            Parameter("log_k_sd", "", "", 1e-3, 2),
-            Parameter("correlation", "", "", -0.99, 0.99),
+            Parameter("l_inf_sd", "", "mm", 0, farthest, at_lower=NO_SPREAD.format("l_inf_sd", 0)),
+            Parameter("log_k_sd", "", "", 1e-3, 2, at_lower=NO_SPREAD.format("log_k_sd", 1e-3)),
+            Parameter(
+                "correlation", "", "", -0.99, 0.99, at_lower=ONE_DIRECTION, at_upper=ONE_DIRECTION
+            ),
             Parameter("first_age", "t1", "years", 1e-4, 1e4, positive=True),
             Parameter("log_age_sd", "", "", 1e-3, 2),
-            Parameter("sigma", "sigma", "mm", self._least_sd, self._largest),
+            Parameter(
+                "sigma", "sigma", "mm", self._least_sd, self._largest, at_lower=ONLY_ROUNDING
+            ),
         )
 
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
@@ -139,8 +162,8 @@ class RandomCoefficients(LikelihoodModel, OwnCurves):
         sides = (search.objective(start, parametric, simulating) for start in starts)
         return Refit(BothSides(near, *sides), rows)
 
-    def _estimate(self, groups: Groups) -> Estimate:
-        estimate = super()._estimate(groups)
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
+        estimate = super()._estimate(groups, start)
         sds = np.sqrt(np.diag(estimate.covariance)).reshape(estimate.values.shape)
         checks, tables = list(estimate.checks), []
         for (group, frame), values, sd in zip(groups.items(), estimate.values, sds, strict=True):
@@ -197,15 +220,14 @@ class RandomCoefficients(LikelihoodModel, OwnCurves):
                 message += " Growth barely slows with size, so do not rely on l_inf or k alone."
             yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
 
-    def _bound_advice(self, name: str, value: float) -> str:
-        known = {  # whether it is the bound that the advice is about
-            "l_inf": value > self._largest,
-            "l_inf_sd": value == 0,
-            "log_k_sd": value < 1,
-            "correlation": True,
-            "sigma": value < self._largest,
-        }.get(name)
-        return BOUND_ADVICE[name] if known else super()._bound_advice(name, value)
+    def _growth(self, values: Array) -> OwnCurves:
+        return OwnCurves(self.title, values, self.initial_size, self._largest)
+
+    def _method(self) -> str:
+        return (
+            "Each animal follows its own von Bertalanffy curve from an unknown age at first "
+            "capture, and is measured with error. The likelihood integrates over those unknowns."
+        )
 
 
 def _spread_out(values: Array, side: Array | float) -> Array:

@@ -29,6 +29,12 @@ class Schnute(Francis):
     def _parameters(self) -> tuple[Parameter, ...]:
         return (*super()._parameters(), Parameter("shape", "b", "", -STEEPEST, STEEPEST))
 
+    def _method(self) -> str:
+        return (
+            "As the Francis model, with a shape parameter that lets the annual increment fall "
+            "with size along a curve. At a shape of 1 the two models are the same."
+        )
+
     def _guesses(self, frame: pd.DataFrame) -> list[dict[str, float]]:
         guesses = super()._guesses(frame)
         level = guesses[-(len(guesses) // 3) :]

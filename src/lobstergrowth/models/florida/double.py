@@ -19,10 +19,12 @@ from lobstergrowth._utils.constants import MAX_BINS
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import number, within_limit
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.models.base import (
     Array,
     Estimate,
     Groups,
+    OutOfScope,
     Parameter,
     Refit,
     increments,
@@ -76,8 +78,11 @@ class DoubleRegression(ThresholdModel):
         )
 
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
-        small = {f"released below {self.min_size:g} mm": frame["release_size"] < self.min_size}
-        return super()._unusable(frame) | small
+        small: dict[str, pd.Series] = {
+            OutOfScope(f"released below {self.min_size:g} mm"): frame["release_size"]
+            < self.min_size
+        }
+        return {**super()._unusable(frame), **small}
 
     def _parameters(self) -> tuple[Parameter, ...]:
         return (
@@ -88,7 +93,7 @@ class DoubleRegression(ThresholdModel):
             Parameter("postmolt_sd", "", "mm", positive=True),
         )
 
-    def _estimate(self, groups: Groups) -> Estimate:
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         from scipy.linalg import block_diag
 
         ((group, frame),) = groups.items()
@@ -135,8 +140,17 @@ class DoubleRegression(ThresholdModel):
         binned = _Binned(self, frame, point_fit=False)
         return Refit(binned.problem, binned.rows)
 
-    def _process(self) -> TruncatedNormalMolts:
-        return TruncatedNormalMolts()
+    def _growth(self, values: Array) -> MoltGrowth:
+        return MoltGrowth(self.title, values, TruncatedNormalMolts)
+
+    def _method(self) -> str:
+        return (
+            f"Animals from {self.min_size:g} mm up are put in bins of {self.bin_width:g} mm. In "
+            "each, a probit regression on t gives the time by which half had molted (grown by "
+            f"{self.threshold:g} mm or more), and twice that time is the intermolt period. A "
+            "regression of its log on size gives e exp(gL). Among animals that molted within one "
+            "such period, a second regression gives the size after a molt as hL + o."
+        )
 
 
 class _Binned:

@@ -1,6 +1,6 @@
 """The generalized regression model: a logistic regression of molting, and one of the increment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -13,10 +13,12 @@ from lobstergrowth._utils.validation import names, number
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons, season_starts, with_season
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.models.base import (
     Array,
     Estimate,
     Groups,
+    OutOfScope,
     Parameter,
     Refit,
     increments,
@@ -86,13 +88,20 @@ class GeneralizedRegression(ThresholdModel):
                 name for name in USUAL_FACTORS if name in frame and frame[name].nunique() > 1
             ]
         require_columns(frame, factors, "to use as a factor")
-        # The simulator needs the season's terms first.
-        factors = sorted((name for name in factors if name not in by), key="season".__ne__)
+        factors = _season_first(name for name in factors if name not in by)
         return replace(self, _levels=find_levels(frame.dropna(subset=factors), factors))
 
+    def _bind_typed(self, levels: Levels, by: tuple[str, ...]) -> Self:
+        return replace(self, _levels={name: levels[name] for name in _season_first(levels)})
+
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
-        too_long = {f"at liberty for over {self.max_days:g} days": frame["days"] > self.max_days}
-        return super()._unusable(frame) | too_long | missing_values(frame, self._levels)
+        reasons = super()._unusable(frame)
+        too_long = OutOfScope(f"at liberty for over {self.max_days:g} days")
+        reasons[too_long] = frame["days"] > self.max_days
+        return reasons | missing_values(frame, self._levels)
+
+    def _known_levels(self) -> Levels:
+        return self._levels
 
     def _terms(self) -> list[str]:
         return ["intercept", "size", "days", *level_names(self._levels)]
@@ -106,7 +115,7 @@ class GeneralizedRegression(ThresholdModel):
         ]
         return (*coefficients, Parameter("increment:sd", "", "log mm", positive=True))
 
-    def _estimate(self, groups: Groups) -> Estimate:
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         from scipy.linalg import block_diag
 
         ((group, frame),) = groups.items()
@@ -165,10 +174,25 @@ class GeneralizedRegression(ThresholdModel):
         return set(self._levels.get("season", [""])) <= set(checked_seasons(self.seasons))
 
     def _covariates(self) -> tuple[str, ...]:
-        return tuple(self._levels)[self._follows_calendar() :]
+        if self._follows_calendar():  # the simulator supplies the season
+            return tuple(name for name in self._levels if name != "season")
+        return tuple(self._levels)
 
     def _design(self, frame: pd.DataFrame) -> Array:
         return indicators(frame, {factor: self._levels[factor] for factor in self._covariates()})
+
+    def _growth(self, values: Array) -> MoltGrowth:
+        seasons = checked_seasons(self.seasons)
+        return MoltGrowth(self.title, values, self._process, self._design, seasons)
+
+    def _method(self) -> str:
+        return (
+            f"On records at liberty for at most {self.max_days:g} days, a logistic regression "
+            f"relates molting (growth of {self.threshold:g} mm or more) to L, t and the factors in "
+            "the table of estimates. Least squares relates the log increment of the animals seen "
+            "to molt to the same terms. In a projection, the fitted probability is the "
+            "distribution of the days since the last molt."
+        )
 
     def _process(self) -> DailyHazard:
         covariates = sum(len(self._levels[factor]) - 1 for factor in self._covariates())
@@ -185,6 +209,11 @@ class GeneralizedRegression(ThresholdModel):
         following = np.searchsorted(starts, days, side="right")
         season_terms = terms[(following - 1) % len(seasons)]
         return DailyHazard(len(self._terms()), covariates, season_terms, starts[following] - days)
+
+
+def _season_first(factors: Iterable[str]) -> list[str]:
+    """The order in which the simulator needs the terms."""
+    return sorted(factors, key=lambda name: name != "season")
 
 
 class _Table:

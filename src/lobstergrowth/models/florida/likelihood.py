@@ -21,6 +21,7 @@ from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import run_kernel
 from lobstergrowth._utils.validation import number
 from lobstergrowth.errors import FitError
+from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit, refuse_parametric
 from lobstergrowth.models.florida.threshold import (
     ThresholdModel,
@@ -66,7 +67,7 @@ class MoltLikelihood(ThresholdModel):
             Parameter("spread_intercept", "psi"),
         )
 
-    def _estimate(self, groups: Groups) -> Estimate:
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         ((group, frame),) = groups.items()
         records = Standardised(self, frame)
         u, b, loss = records.best_intermolt()
@@ -86,7 +87,7 @@ class MoltLikelihood(ThresholdModel):
             )
         values = records.convert(np.array([[u, b, *step_2.values[0]]]))
         covariance = np.zeros((6, 6))
-        covariance[:2, :2] = np.nan  # the Hessian means nothing among walls and kinks
+        covariance[:2, :2] = np.nan  # the loss is discontinuous, so only the bootstrap gives these
         covariance[2:, 2:] = records.to_mm @ step_2.covariance @ records.to_mm.T
         loglik = {"intermolt": -loss, "increment": float(step_2.loglik[0])}
         checks = (
@@ -113,8 +114,18 @@ class MoltLikelihood(ThresholdModel):
         problem = TwoSteps(records.step_1(guess), step_2, *records.molters)
         return Refit(problem, records.rows, records.convert)
 
-    def _process(self) -> LognormalMolts:
-        return LognormalMolts()
+    def _growth(self, values: Array) -> MoltGrowth:
+        return MoltGrowth(self.title, values, LognormalMolts)
+
+    def _method(self) -> str:
+        return (
+            f"An animal counts as having molted if it grew by {self.threshold:g} mm or more. The "
+            "intermolt period is g = a exp(bL), so an animal at liberty for less than g has "
+            "molted with probability t/g. One at liberty for longer that did not molt costs a "
+            f"penalty of {self.penalty:g} in log-likelihood. That likelihood has many local "
+            "optima, and the global one is used. Among animals that can have molted only once, "
+            "the log increment is normal with mean cL + d and SD exp(φL + ψ)."
+        )
 
 
 class Standardised:
@@ -174,7 +185,11 @@ class Standardised:
         return molt_counts(np.exp(u), b, *self.molters)
 
     def categories(self, u: float, b: float, counts: Array) -> pd.DataFrame:
-        category = 1 + ~self.molted + 2 * (self.y - u - b * self.z >= 0)
+        molted = self.molted
+        overdue = self.y - u - b * self.z >= 0
+        category = np.select(
+            [molted & ~overdue, ~molted & ~overdue, molted & overdue], [1, 2, 3], 4
+        )
         columns = {f"category_{k}": (category == k).sum() for k in range(1, 5)}
         columns |= {count.name.lower(): (counts == count).sum() for count in Count}
         return pd.DataFrame([columns])

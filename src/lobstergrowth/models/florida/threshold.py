@@ -10,11 +10,18 @@ from numpy.typing import NDArray
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import number
 from lobstergrowth.errors import FitError
-from lobstergrowth.models.base import Array, MoltModel, increments
+from lobstergrowth.models.base import Array, Model, increments
 
 # Databases export 65.2 - 63.2 in single precision, as 1.999996.
 ROUNDING = 5e-5
 ENOUGH_MOLTS = 30
+
+
+class _Default(float):
+    """A default that can be told from the same number given by the user."""
+
+
+USUAL_THRESHOLD = _Default(2.0)  # mm
 
 
 def has_molted(frame: pd.DataFrame, threshold: float) -> NDArray[np.bool_]:
@@ -29,15 +36,23 @@ def uncentred(coefficients: Array, centres: Array, scales: Array | float = 1.0) 
 
 
 @dataclass(frozen=True, repr=False)
-class ThresholdModel(MoltModel):
+class ThresholdModel(Model):
     """An animal counts as having molted if it grew by `threshold` mm or more."""
 
-    threshold: float = field(default=2.0, kw_only=True)
+    threshold: float = field(default=USUAL_THRESHOLD, kw_only=True)
+    _threshold_unset: bool = field(default=False, kw_only=True, compare=False)
 
     citation: ClassVar[str] = "Zhang and Yao (2018)"
 
     def __post_init__(self) -> None:
+        if isinstance(self.threshold, _Default):
+            self._set(_threshold_unset=True)
         self._set(threshold=number("threshold", self.threshold, above=0))
+
+    def _is_unset(self, setting: str) -> bool:
+        if setting == "threshold":
+            return self._threshold_unset and self.threshold == USUAL_THRESHOLD
+        return super()._is_unset(setting)
 
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
         return {"no time at liberty": frame["days"] <= 0}

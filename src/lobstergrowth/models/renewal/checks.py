@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.renewal import Renewal, most_molts
-from lobstergrowth._utils.display import Check
 from lobstergrowth.data.parsing.cells import listed
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.renewal.settings import RenewalSettings
@@ -19,20 +18,6 @@ FEWEST_MOLTERS = 20
 MOST_OUTLIERS = 0.1
 WIDEST_GAP = 0.07  # between the likelihood and the simulator, as a total variation distance
 GREATEST_CONFLICT = 3.0  # standard errors
-
-BOUND_ADVICE = {
-    "error_sd": (
-        "Many increments are exactly zero, so the measurement error cannot be told from rounding. "
-        "The matrices are little affected. Give measurement_error if you know it."
-    ),
-    "intermolt:cv": (
-        "The records say little of how periods vary among animals. Add tank molts, or fix it, as "
-        "in fixed={'intermolt:cv': 0.4}, and see whether the matrices change."
-    ),
-    "season_strength": "Leave out seasonal=True if it is zero, and otherwise fix it there.",
-    "tagging_delay": "If it is zero there is no sign of a delay: leave out tagging_delay=True.",
-    "bend_size": "The records show no bend within their sizes. Leave out bend, or give its size.",
-}
 
 
 def identification(
@@ -125,12 +110,3 @@ def tank_checks(
                 "or give both tables a factor that says which is which."
             )
         yield f"tank {what}", bool(abs(gap) <= GREATEST_CONFLICT), message
-
-
-def without_idle_bound(checks: Iterable[Check], named: dict[str, float]) -> Iterable[Check]:
-    """Having no outliers is nothing to warn of."""
-    for check in checks:
-        if check.message.startswith("outlier_share rests") and named["outlier_share"] < 0.01:
-            yield Check("bounds", True, "outlier_share rests at about zero.", check.group)
-        else:
-            yield check

@@ -1,6 +1,7 @@
 """The renewal model: random periods and increments, with the number of molts summed out."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -8,30 +9,29 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.renewal import Renewal, RenewalProcess
-from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Check
-from lobstergrowth._utils.parallel import new_key, run_kernel
 from lobstergrowth.data.factors import require_columns
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.data.seasons import release_day
-from lobstergrowth.errors import DataError
-from lobstergrowth.models.base import Array, Estimate, Groups, MoltModel, Refit, increments
+from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.models.base import Array, Estimate, Groups, Refit, increments
 from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.renewal import checks as doubts
-from lobstergrowth.models.renewal.mixture import Mixture, Outliers, Selectivity
+from lobstergrowth.models.renewal.growth import RenewalGrowth
+from lobstergrowth.models.renewal.mixture import Outliers, Selectivity
 from lobstergrowth.models.renewal.settings import RenewalSettings, numbers
 from lobstergrowth.models.renewal.starts import starts
 from lobstergrowth.models.renewal.tank import Tank, tank_records
 from lobstergrowth.models.terms import missing_values
 
-CHUNK = 8192  # records whose table by number of molts is held at once
 DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
 START_RECORDS = 2000  # are plenty for a coarse search
 WEAK_SEASON = 0.02  # a strength from which to search again
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class MoltRenewal(RenewalSettings, MoltModel):
+class MoltRenewal(RenewalSettings):
     """Molts at random intervals with random increments, fitted to every record.
 
     The mean intermolt period and the mean increment are each log-linear in size and covariates,
@@ -137,8 +137,17 @@ class MoltRenewal(RenewalSettings, MoltModel):
         return self._kernel(_by_time(frame), tank_records(self, frame))
 
     def _starts(self, frame: pd.DataFrame) -> list[list[float]]:
-        some = _by_time(frame)[:: -(-len(frame) // START_RECORDS)]
-        return starts(self, frame, self._likelihood(some))
+        stride = math.ceil(len(frame) / START_RECORDS)
+        subsample = _by_time(frame).iloc[::stride]
+        return starts(self, frame, self._likelihood(subsample))
+
+    def _rows(self, frame: pd.DataFrame) -> pd.Index:
+        """Those of the tags. Any tank molts follow them in the likelihood."""
+        return _by_time(frame).index
+
+    def _weights(self, frame: pd.DataFrame) -> Array:
+        parts = (_by_time(frame), *tank_records(self, frame).parts)
+        return np.hstack([animal_counts(part) for part in parts])
 
     def _search(self, groups: Groups) -> Search:
         fixed = {**self.fixed, **self._known()}
@@ -172,8 +181,8 @@ class MoltRenewal(RenewalSettings, MoltModel):
     def _other_records(self) -> pd.DataFrame:
         return pd.DataFrame() if self.molts is None else self.molts.frame
 
-    def _estimate(self, groups: Groups) -> Estimate:
-        estimate = super()._estimate(groups)
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
+        estimate = super()._estimate(groups, start)
         sds = np.sqrt(np.diag(estimate.covariance)).reshape(estimate.values.shape)
         checks = list(estimate.checks)
         for (group, frame), values, sd in zip(groups.items(), estimate.values, sds, strict=True):
@@ -184,7 +193,7 @@ class MoltRenewal(RenewalSettings, MoltModel):
         self, frame: pd.DataFrame, values: Array, sd: Array
     ) -> Iterable[tuple[str, bool, str]]:
         named, tank = self._named(values), tank_records(self, frame)
-        molts, kernel = self._molt_counts(values, frame, True), self._likelihood(frame)
+        molts, kernel = self._growth(values).molt_counts(frame, True), self._likelihood(frame)
         log_sd = None if "intermolt:mean" in self.fixed else sd[0] / values[0]
         yield "identified", *doubts.identification(self, named, log_sd, molts, tank)
         losses = kernel.per_record(values)[0, : len(frame)]
@@ -197,71 +206,39 @@ class MoltRenewal(RenewalSettings, MoltModel):
         """The worst total variation distance, over the deciles of growth, between the likelihood
         and simulated animals, for a few releases from short times at liberty to long."""
         some = _by_time(frame).iloc[(np.arange(0.15, 1, 0.2) * len(frame)).astype(int)]
-        model, rng = replace(self, selectivity=None), np.random.default_rng(0)
+        growth, rng = replace(self, selectivity=None)._growth(values), np.random.default_rng(0)
         try:
-            draws = model._recaptures(values, some.loc[some.index.repeat(DRAWS)], rng)["increment"]
-        except ArithmeticError:
+            draws = growth.simulate(some.loc[some.index.repeat(DRAWS)], rng, 1)["increment"]
+        except FitError:
             return 1.0
         deciles = np.quantile(draws.to_numpy().reshape(-1, DRAWS), np.arange(1, 10) / 10, axis=1)
         upper, many = deciles.T.ravel(), some.loc[some.index.repeat(9)]
-        below = model._increment_probability(values, many, np.full(len(upper), -np.inf), upper)
+        below = growth.probability(many, np.full(len(upper), -np.inf), upper)
         shares = np.diff(below.reshape(-1, 9), prepend=0, append=1)
         return float(np.abs(shares - 0.1).sum(axis=1).max() / 2)
-
-    def _usual_checks(self, group: str, place: int, optimum: Optimum) -> Iterable[Check]:
-        checks = super()._usual_checks(group, place, optimum)
-        return doubts.without_idle_bound(checks, self._named(optimum.values[place]))
-
-    def _bound_advice(self, name: str, value: float) -> str:
-        return doubts.BOUND_ADVICE.get(name) or super()._bound_advice(name, value)
 
     def _process(self) -> RenewalProcess:
         return RenewalProcess(self._layout(), self._warmth.usual_year() if self._warmth else None)
 
-    def _recaptures(
-        self, values: Array, frame: pd.DataFrame, rng: np.random.Generator
-    ) -> pd.DataFrame:
-        start = release_day(frame)
-        start = np.where(np.isnan(start), rng.uniform(0, YEAR, len(start)), start)
-        kernel = self._kernel(frame.drop(columns="recapture_size", errors="ignore"), start=start)
-        key = new_key(rng)
-        growth, molts = run_kernel(lambda _, stop: kernel.recaptures(values, key, stop))
-        return pd.DataFrame({"increment": growth, "molts": molts.astype(int)}, frame.index)
+    def _growth(self, values: Array) -> RenewalGrowth:
+        return RenewalGrowth(self, values)
 
-    def _mixtures(self, values: Array, frame: pd.DataFrame) -> Iterator[tuple[slice, Mixture]]:
-        for first in range(0, len(frame), CHUNK):
-            rows = slice(first, first + CHUNK)
-            part = frame.iloc[rows]
-            mixture = Mixture(
-                self._kernel(part).mixture(values),
-                part["release_size"].to_numpy(float),
-                self.increments == "gamma",
-                Outliers(*self._range),
-                self._named(values).get("outlier_share", 0.0),
-                Selectivity(self.selectivity),
-            )
-            yield rows, mixture
-
-    def _increment_probability(
-        self, values: Array, frame: pd.DataFrame, lower: Array, upper: Array
-    ) -> Array:
-        chances = np.zeros(len(frame))
-        for rows, mixture in self._mixtures(values, frame):
-            chances[rows] = mixture.probability(lower[rows], upper[rows])
-        return chances
-
-    def _increment_moments(self, values: Array, frame: pd.DataFrame) -> Array | None:
-        if self.selectivity:
-            return None
-        return np.hstack([mixture.moments() for _, mixture in self._mixtures(values, frame)])
-
-    def _molt_counts(self, values: Array, frame: pd.DataFrame, given_growth: bool) -> Array:
-        parts = [
-            mixture.molts(increments(frame.iloc[rows]) if given_growth else None)
-            for rows, mixture in self._mixtures(values, frame)
-        ]
-        most = max(part.shape[1] for part in parts)
-        return np.vstack([np.pad(part, ((0, 0), (0, most - part.shape[1]))) for part in parts])
+    def _method(self) -> str:
+        sentences = {
+            "Intermolt periods and increments are random, with means that depend on size. Tagging "
+            "falls at a random moment of the molt cycle, and the likelihood sums over the unseen "
+            "number of molts, with measurement error. It needs no threshold, and uses records "
+            "with several molts.": True,
+            "The molting clock runs faster in one fitted part of the year.": self.seasonal,
+            "The clock counts degree-days, not days.": self.temperature is not None,
+            "Tagging stops the clock for a fitted number of days, which projections leave "
+            "out.": self.tagging_delay,
+            "The chance of recapture depends on size as given in the settings, which projections "
+            "leave out.": self.selectivity is not None,
+            "The periods and increments of molts seen in tanks are part of the "
+            "likelihood.": self.molts is not None,
+        }
+        return " ".join(sentence for sentence, applies in sentences.items() if applies)
 
 
 def _by_time(frame: pd.DataFrame) -> pd.DataFrame:

@@ -33,6 +33,20 @@ ROLES = (
 BEND_WIDTH = 0.05  # of the median size, on each side of the bend
 FEWEST_OUTLIERS = 1e-6  # above zero, so that one wild record cannot stall the search
 
+BOUND_ADVICE = {
+    "error_sd": (
+        "Many increments are exactly zero, so the measurement error cannot be told from rounding. "
+        "The matrices are little affected. Give measurement_error if you know it."
+    ),
+    "intermolt:cv": (
+        "The records say little of how periods vary among animals. Add tank molts, or fix it, as "
+        "in fixed={'intermolt:cv': 0.4}, and see whether the matrices change."
+    ),
+    "season_strength": "Leave out seasonal=True if it is zero, and otherwise fix it there.",
+    "tagging_delay": "If it is zero there is no sign of a delay: leave out tagging_delay=True.",
+    "bend_size": "The records show no bend within their sizes. Leave out bend, or give its size.",
+}
+
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class RenewalSettings(LikelihoodModel):
@@ -132,6 +146,9 @@ class RenewalSettings(LikelihoodModel):
         known = {"error_sd": self.measurement_error, "bend_size": self.bend}
         return {name: value for name, value in known.items() if isinstance(value, float)}
 
+    def _fixed_values(self) -> Mapping[str, float | Mapping[str, float]]:
+        return {**self.fixed, **self._known()}
+
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         columns = list(dict.fromkeys((*self.factors, *self.covariates)))
         require_columns(frame, columns, "to use as a covariate")
@@ -160,8 +177,27 @@ class RenewalSettings(LikelihoodModel):
             _least_sd=max(increment_rounding(frame), 1e-4 * sizes[1]),
         )
 
+    def _bind_typed(self, levels: Levels, by: tuple[str, ...]) -> Self:
+        if (size := self.reference_size) is None:
+            raise DataError(
+                "The mean period and increment are those at one size, which you must give. With "
+                "your own size, try `MoltRenewal(reference_size=70)`."
+            )
+        numeric = [name for name in (*self.factors, *self.covariates) if name not in (*levels, *by)]
+        return replace(
+            self,
+            _by=by,
+            _levels=levels,
+            _centres=dict.fromkeys(numeric, 0.0),
+            _sizes=(size / 10, size, 3 * size),
+            _range=(0.0, size / 2),
+        )
+
     def _covariates(self) -> tuple[str, ...]:
         return (*self._levels, *self._centres)
+
+    def _known_levels(self) -> Levels:
+        return self._levels
 
     def _design(self, frame: pd.DataFrame) -> Array:
         columns = [numbers(frame[name]) - centre for name, centre in self._centres.items()]
@@ -200,13 +236,22 @@ class RenewalSettings(LikelihoodModel):
             (self.bend, Parameter("bend_size", "", "mm", *bend_range)),
             (True, Parameter("error_sd", "s", "mm", self._least_sd, scale, positive=True)),
             (self.bias, Parameter("error_mean", "m", "mm", -scale, scale)),
-            (self.outliers, Parameter("outlier_share", "p", "", FEWEST_OUTLIERS, 0.5)),
+            (
+                self.outliers,
+                Parameter("outlier_share", "p", "", FEWEST_OUTLIERS, 0.5, harmless=("lower",)),
+            ),
             (self.seasonal, Parameter("season_strength", "kappa", "", 0, 20)),
             (self.seasonal, Parameter("season_peak", "w", "share of a year", circular=True)),
             (self.tagging_delay, Parameter("tagging_delay", "", "days", 0, 2 * YEAR)),
         ]
         means = [parameter for part in PARTS for parameter in self._part_parameters(part)]
-        return (*means, *(parameter for wanted, parameter in options if wanted))
+        found = (*means, *(parameter for wanted, parameter in options if wanted))
+        return tuple(
+            replace(parameter, at_lower=advice, at_upper=advice)
+            if (advice := BOUND_ADVICE.get(parameter.name))
+            else parameter
+            for parameter in found
+        )
 
     def _layout(self) -> dict[str, Any]:
         """Where the kernel finds each parameter, and its constants."""

@@ -8,28 +8,31 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.tank import TankLikelihood, TankMolts
+from lobstergrowth._core.tank import TankLikelihood
 from lobstergrowth._utils.display import Check
 from lobstergrowth.data.records import Molts, Records
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.models.base import Array, Estimate, Groups, MoltModel, Parameter
+from lobstergrowth.models.base import Array, Estimate, Groups, Parameter
 from lobstergrowth.models.florida.threshold import enough_molts
 from lobstergrowth.models.likelihood import LikelihoodModel
+from lobstergrowth.models.tank.growth import TankGrowth
 
 # As multiples of the largest premolt size.
 FARTHEST_ASYMPTOTE = 100
 CREDIBLE_ASYMPTOTE = 3
 
-BOUND_ADVICE = {
-    "intermolt_rate": "The intermolt period does not lengthen with size in these molts, and the "
-    "model does not let it shorten. Do not trust it beyond the sizes studied.",
-    "l_inf": "Growth does not slow with size in these molts, so there is no asymptote: only the "
-    "product of l_inf and k means anything. Fix l_inf at a known value, or add larger animals.",
-}
+LEVEL_PERIOD = (
+    "The intermolt period does not lengthen with size in these molts, and the model does not let "
+    "it shorten. Do not trust it beyond the sizes studied."
+)
+NO_ASYMPTOTE = (
+    "Growth does not slow with size in these molts, so there is no asymptote: only the product of "
+    "l_inf and k means anything. Fix l_inf at a known value, or add larger animals."
+)
 
 
 @dataclass(frozen=True, repr=False)
-class TankModel(LikelihoodModel, MoltModel):
+class TankModel(LikelihoodModel):
     """What the two models share. They differ only in the distribution of the increment."""
 
     _largest: float = field(default=1e3, kw_only=True)  # premolt size, which scales the bounds
@@ -51,9 +54,9 @@ class TankModel(LikelihoodModel, MoltModel):
         farthest = FARTHEST_ASYMPTOTE * self._largest
         return (
             Parameter("intermolt_scale", "alpha", "days", positive=True),
-            Parameter("intermolt_rate", "beta", "per mm", lower=0),
+            Parameter("intermolt_rate", "beta", "per mm", lower=0, at_lower=LEVEL_PERIOD),
             Parameter("intermolt_sigma", "sigma", "log days", lower=1e-4, positive=True),
-            Parameter("l_inf", "L_inf", "mm", upper=farthest, positive=True),
+            Parameter("l_inf", "L_inf", "mm", upper=farthest, positive=True, at_upper=NO_ASYMPTOTE),
             Parameter("k", "k", "per day", upper=10, positive=True),
             self._spread(),
         )
@@ -78,8 +81,16 @@ class TankModel(LikelihoodModel, MoltModel):
     def _rows(self, frame: pd.DataFrame) -> pd.Index:
         return frame.index.append(frame.index)
 
-    def _process(self) -> TankMolts:
-        return TankMolts(self._is_gamma)
+    def _growth(self, values: Array) -> TankGrowth:
+        return TankGrowth(self.title, values, self._is_gamma)
+
+    def _method(self) -> str:
+        family = "a gamma" if self._is_gamma else "an inverse Gaussian"
+        return (
+            "The intermolt period T is lognormal with mean alpha exp(beta L). The increment has "
+            f"{family} distribution with mean (L∞ - L)(1 - exp(-kT)). Both are fitted by maximum "
+            "likelihood."
+        )
 
     def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
         size, period, increment = _columns(frame)
@@ -96,10 +107,10 @@ class TankModel(LikelihoodModel, MoltModel):
             variances = (increment - gaps * shares) ** 2 + (0.01 * increment) ** 2
             yield scale, rate, sigma, l_inf, k, self._spread_start(variances, gaps, shares)
 
-    def _estimate(self, groups: Groups) -> Estimate:
+    def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         for group, frame in groups.items():
             self._refuse_unfittable(group, frame)
-        estimate = super()._estimate(groups)
+        estimate = super()._estimate(groups, start)
         steps = [
             (group, step, len(frame), -losses.sum())
             for (group, frame), values in zip(groups.items(), estimate.values, strict=True)
@@ -130,9 +141,6 @@ class TankModel(LikelihoodModel, MoltModel):
             if ratio > CREDIBLE_ASYMPTOTE:
                 message += " It is an extrapolation, so use the fit only near the sizes studied."
             yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
-
-    def _bound_advice(self, name: str, value: float) -> str:
-        return BOUND_ADVICE.get(name) or super()._bound_advice(name, value)
 
 
 @dataclass(frozen=True, repr=False)
