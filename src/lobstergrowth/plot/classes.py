@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from lobstergrowth._utils.weighted import weighted_quantile, weighted_sd
 from lobstergrowth.models.base import Array
 
 MOST_CLASSES = 12
@@ -17,22 +18,11 @@ def classes(x: Array, counts: Array) -> NDArray[np.bool_]:
     shares = np.arange(1, number) / number
     if animals >= MANY_ANIMALS:
         shares = (1 - np.cos(np.pi * shares)) / 2
-    place = np.searchsorted(quantiles(x, counts, shares), x)
+    place = np.searchsorted(weighted_quantile(x, counts, shares), x)
     return place == np.unique(place)[:, None]
-
-
-def quantiles(x: Array, counts: Array, shares: Array) -> Array:
-    """The least value of `x` that has each share of the animals at or below it."""
-    order = np.argsort(x)
-    cumulative = counts[order].cumsum()
-    return x[order[np.searchsorted(cumulative, shares * cumulative[-1])]]
 
 
 def mean_and_error(values: Array, counts: Array) -> tuple[float, float]:
     """The animals' mean and its standard error, which is NaN for one animal."""
-    animals = counts.sum()
-    mean = counts @ values / animals
-    if animals <= 1:
-        return mean, np.nan
-    variance = counts @ (values - mean) ** 2 / (animals - 1)
-    return mean, np.sqrt(variance / animals)
+    error = weighted_sd(values, counts) / np.sqrt(counts.sum())
+    return float(np.average(values, weights=counts)), error

@@ -38,7 +38,7 @@ def molting_curves(fit: Fit) -> "Figure":
     panels = []
     for group, frame in fit._frames().items():
         bins = table[table["group"] == group]
-        frame = frame.assign(molted=has_molted(frame, fit.model.threshold))  # type: ignore
+        frame = frame.assign(molted=has_molted(frame, fit.model._settings()["threshold"]))
         place = np.searchsorted(bins["from_size"], frame["release_size"] + 1e-9, side="right") - 1
         for index, (_, size_bin) in enumerate(bins.iterrows()):
             panels.append(_bin_panel(group, size_bin, frame[place == index]))

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth.errors import DataError
+from lobstergrowth.projection.trajectory import numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,6 +41,14 @@ def point_areas(counts: ArrayLike) -> NDArray[np.float64]:
     counts = np.asarray(counts, float)
     shrink = max(counts.max(initial=1) / LARGEST_AREA, 1)
     return np.maximum(counts / shrink, SMALLEST_AREA)
+
+
+def extent(name: str, values: ArrayLike, example: str, lowest: float) -> tuple[float, float]:
+    """The ends of an axis, from a pair of numbers or from a longer list of them."""
+    found = numbers(name, values, lowest, 1e6)
+    if found.min() == found.max():
+        raise DataError(f"{name} must give both ends of the axis. Try `{name}={example}`.")
+    return found.min(), found.max()
 
 
 def group_title(group: str) -> str:
