@@ -1,6 +1,6 @@
 """Plots. Each takes a result and returns a matplotlib Figure."""
 
-from lobstergrowth.plot.ages import first_ages
+from lobstergrowth.plot.ages import first_ages, size_at_age
 from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
 from lobstergrowth.plot.fitted import fitted
 from lobstergrowth.plot.growth import growth
@@ -41,6 +41,7 @@ __all__ = [
     "residuals",
     "rose",
     "running",
+    "size_at_age",
     "size_classes",
     "size_composition",
     "weekly_growth",
