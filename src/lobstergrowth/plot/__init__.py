@@ -4,7 +4,7 @@ from lobstergrowth.plot.ages import first_ages, size_at_age
 from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
 from lobstergrowth.plot.fitted import fitted
 from lobstergrowth.plot.growth import growth
-from lobstergrowth.plot.paths import growth_paths, mean_curve
+from lobstergrowth.plot.paths import growth_paths, mean_curve, observed_paths
 from lobstergrowth.plot.population import (
     length_weight,
     leslie,
@@ -35,6 +35,7 @@ __all__ = [
     "net_growth",
     "normal_quantiles",
     "norms",
+    "observed_paths",
     "observed_transitions",
     "penalty_sweep",
     "probit",
