@@ -18,6 +18,7 @@ from lobstergrowth.plot.rates import weekly_growth
 from lobstergrowth.plot.replicates import bootstrap, penalty_sweep, running
 from lobstergrowth.plot.tracks import displacements, rose, zones
 from lobstergrowth.plot.transitions import matrices, net_growth, norms
+from lobstergrowth.plot.variance import increment_variance
 
 __all__ = [
     "bootstrap",
@@ -27,6 +28,7 @@ __all__ = [
     "fitted",
     "growth",
     "growth_paths",
+    "increment_variance",
     "length_weight",
     "leslie",
     "matrices",
