@@ -4,6 +4,7 @@ from lobstergrowth.plot.ages import first_ages, size_at_age
 from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
 from lobstergrowth.plot.fitted import fitted
 from lobstergrowth.plot.growth import growth
+from lobstergrowth.plot.molting_curves import molting_curves
 from lobstergrowth.plot.paths import growth_paths, mean_curve, observed_paths
 from lobstergrowth.plot.population import (
     length_weight,
@@ -33,6 +34,7 @@ __all__ = [
     "leslie",
     "matrices",
     "mean_curve",
+    "molting_curves",
     "mortality",
     "net_growth",
     "normal_quantiles",
