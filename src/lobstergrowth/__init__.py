@@ -24,7 +24,8 @@ from lobstergrowth.evaluation.stepwise import stepwise
 from lobstergrowth.export.gmacs import write_gmacs
 from lobstergrowth.export.saved import load, save
 from lobstergrowth.export.tables import write_csv
-from lobstergrowth.inference.bootstrap import bootstrap, paired_differences
+from lobstergrowth.inference.bootstrap import bootstrap
+from lobstergrowth.inference.differences import paired_differences
 from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import penalty_sweep

@@ -12,9 +12,11 @@ class Resampler(Kernel):
         self,
         problems: Sequence[Problem],
         owners: Sequence[ArrayLike],
-        animals: int,
+        multiples: Sequence[ArrayLike],
+        members: ArrayLike,
         others: int = 0,
     ) -> None: ...
+    def draws(self, key: int, replicate: int) -> NDArray[np.float64]: ...
     def run(
         self, key: int, first: int, threads: int, done: NDArray[np.intc], stop: NDArray[np.intc]
     ) -> tuple[NDArray[np.float64], NDArray[np.intc]]: ...

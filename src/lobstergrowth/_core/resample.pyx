@@ -1,84 +1,137 @@
 """The bootstrap: one parallel loop over replicates, for any model.
 
-A replicate is a vector of weights, the number of times that each animal was drawn, so no record is
-copied. It depends only on the key and the replicate's number, and therefore every model fitted to
-the same records with the same key sees the same resamples.
+A replicate is a vector of weights, so no record is copied. What is drawn is a unit: one animal, a
+row that stands for many animals, or a whole batch. The draws depend only on the key and the
+replicate's number, so every model fitted to the same records with the same key sees the same
+resamples.
 """
 
 import numpy as np
 
 from cython.parallel cimport prange, threadid
+from libc.math cimport floor
 from libc.string cimport memset
 
 from lobstergrowth._core.problem cimport (
     Kernel, Problem, Sample, data_of, flags_of, stopped,
 )
-from lobstergrowth._core.streams cimport Stream, random_index, substream
+from lobstergrowth._core.streams cimport Stream, random_index, substream, uniform
+from lobstergrowth._core.variates cimport gamma
 
 
-cdef void _draw_animals(
-    Stream stream, Py_ssize_t animals, Py_ssize_t others, double* counts
+cdef double _binomial(Stream* stream, double trials, double chance) noexcept nogil:
+    """Halves the trials by their median, which has a beta distribution (Knuth 1997, 3.4.1)."""
+    cdef double successes = 0, rank, below, median
+    while trials > 16:
+        rank = 1 + floor(trials / 2)
+        below = gamma(stream, rank)
+        median = below / (below + gamma(stream, trials + 1 - rank))
+        if median >= chance:
+            trials = rank - 1
+            chance = chance / median
+        else:
+            successes += rank
+            trials -= rank
+            chance = (chance - median) / (1 - median)
+    while trials > 0:
+        successes += uniform(stream) < chance
+        trials -= 1
+    return successes
+
+
+cdef void _draw_units(
+    Stream* stream, const double* members, Py_ssize_t units, double* drawn
 ) noexcept nogil:
-    """The `others` are drawn apart and afterwards, so they leave the rest as they would be."""
-    cdef Py_ssize_t _draw
-    memset(counts, 0, 8 * (animals + others))
-    for _draw in range(animals):
-        counts[random_index(&stream, animals)] += 1
-    for _draw in range(others):
-        counts[animals + random_index(&stream, others)] += 1
+    """Draw as many members as there are, with replacement, and count those of each unit."""
+    cdef Py_ssize_t unit
+    cdef double members_left = 0, draws_left
+    for unit in range(units):
+        members_left += members[unit]
+    if members_left == units:  # one member in each
+        memset(drawn, 0, 8 * units)
+        for unit in range(units):
+            drawn[random_index(stream, units)] += 1
+        return
+    draws_left = members_left
+    for unit in range(units):
+        drawn[unit] = _binomial(stream, draws_left, members[unit] / members_left)
+        draws_left -= drawn[unit]
+        members_left -= members[unit]
 
 
 def times_drawn(Stream key, Py_ssize_t replicate, Py_ssize_t animals, size_t others=0):
     """How often each animal is in this replicate."""
-    counts = np.empty(animals + others)
-    _draw_animals(substream(key, replicate), animals, others, data_of(counts, len(counts)))
-    return counts
+    return Resampler([], [], [], np.ones(animals + others), others).draws(key, replicate)
 
 
 cdef class Resampler(Kernel):
-    """Refits `problems`, whose records belong to the animals numbered in `owners`.
+    """Refits `problems` to resamples.
 
-    With no `animals` to draw, every weight is 1 and each problem simulates its own responses.
-    The last `others` of the animals are from a second study, and are resampled among themselves.
+    For each problem, `owners` gives each record's unit, and `multiples` its weight for one draw of
+    that unit. `members` has the number in each unit that can be drawn. With no units, every weight
+    is 1 and each problem simulates its own responses. The last `others` of the units are from a
+    second study. They are drawn apart and afterwards, so they leave the rest as they would be.
     """
 
     cdef tuple _problems
     cdef void** problems
     cdef const Py_ssize_t** owners
-    cdef Py_ssize_t count, animals, others, outputs, most_records, room
+    cdef const double** multiples
+    cdef const double* members
+    cdef Py_ssize_t count, units, others, outputs, most_records, room
 
-    def __cinit__(self, problems, owners, Py_ssize_t animals, Py_ssize_t others=0):
+    def __cinit__(self, problems, owners, multiples, members, Py_ssize_t others=0):
         cdef Problem problem
-        if not 0 <= others <= animals:
-            raise ValueError("the others must be among the animals")
+        self.units, self.others = len(members), others
+        if not 0 <= others <= self.units:
+            raise ValueError("the others must be among the units")
+        if not (np.all(np.greater_equal(members, 1)) and np.sum(members) < 2.0**53):
+            raise ValueError("each unit needs at least one member, and a finite number")
+        self.members = self.hold(members, self.units)
         self._problems = tuple(problems)
         self.count = len(self._problems)
-        self.animals, self.others = animals, others
         self.problems = <void**>self.allocate(self.count)
         self.owners = <const Py_ssize_t**>self.allocate(self.count)
+        self.multiples = <const double**>self.allocate(self.count)
         for place, problem in enumerate(self._problems):
             self.problems[place] = <void*>problem
-            if animals:
-                self.owners[place] = self.hold_indices(owners[place], problem.records, 0, animals)
+            if self.units:
+                self.owners[place] = self.hold_indices(
+                    owners[place], problem.records, 0, self.units
+                )
+                self.multiples[place] = self.hold(multiples[place], problem.records)
             self.outputs += problem.outputs
             self.most_records = max(self.most_records, problem.records)
             self.room = max(self.room, problem.workspace)
-        self.room += animals + self.most_records + 8  # the 8 keeps threads off one cache line
+        self.room += self.units + self.most_records + 8  # the 8 keeps threads off one cache line
+
+    cdef void draw(self, Stream stream, double* drawn) noexcept nogil:
+        cdef Py_ssize_t own = self.units - self.others
+        _draw_units(&stream, self.members, own, drawn)
+        _draw_units(&stream, self.members + own, self.others, drawn + own)
+
+    def draws(self, Stream key, Py_ssize_t replicate):
+        """How many members of each unit are in this replicate."""
+        drawn = np.empty(self.units)
+        self.draw(substream(key, replicate), data_of(drawn, self.units))
+        return drawn
 
     cdef void replicate(
         self, Stream stream, double* out, int* statuses, double* work, const int* stop
     ) noexcept nogil:
-        cdef double* weights = work + self.animals
+        cdef double* drawn = work
+        cdef double* weights = work + self.units
         cdef const Py_ssize_t* owners
+        cdef const double* multiples
         cdef Py_ssize_t place, record
         cdef Sample sample
         sample.weights = weights
         sample.stop = stop
-        _draw_animals(stream, self.animals - self.others, self.others, work)
+        self.draw(stream, drawn)
         for place in range(self.count):
-            owners = self.owners[place]
+            owners, multiples = self.owners[place], self.multiples[place]
             for record in range((<Problem>self.problems[place]).records):
-                weights[record] = work[owners[record]] if owners else 1
+                weights[record] = drawn[owners[record]] * multiples[record] if owners else 1
             sample.stream = substream(stream, place)
             statuses[place] = (<Problem>self.problems[place]).refit(
                 &sample, out, weights + self.most_records

@@ -76,9 +76,14 @@ def show_config() -> dict[str, object]:
     }
 
 
+def _as_integer(rng: Seed) -> Seed:
+    """R has no whole numbers unless asked, so its seed of 1 arrives as 1.0."""
+    return int(rng) if isinstance(rng, float) and rng.is_integer() else rng
+
+
 def generator(rng: Seed) -> np.random.Generator:
     try:
-        return np.random.default_rng(rng)
+        return np.random.default_rng(_as_integer(rng))
     except (TypeError, ValueError):
         raise DataError(
             f"rng must be a whole number from 0 up, a NumPy Generator or None, not {rng!r}."
@@ -87,7 +92,7 @@ def generator(rng: Seed) -> np.random.Generator:
 
 def chosen_seed(rng: Seed) -> int:
     """A whole number that can be written down, whatever `rng` is."""
-    random = generator(rng)
+    random, rng = generator(rng), _as_integer(rng)
     return int(rng if isinstance(rng, int | np.integer) else random.integers(2**32))
 
 

@@ -16,7 +16,7 @@ from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.prediction import WINDOW, predictor
 from lobstergrowth.evaluation.scores import score_records
 from lobstergrowth.evaluation.simulation import COARSE
-from lobstergrowth.inference.bootstrap import animal_numbers
+from lobstergrowth.inference.batches import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model, count_reasons, reason_table

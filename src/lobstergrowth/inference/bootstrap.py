@@ -1,8 +1,9 @@
-"""The bootstrap, and comparisons over the same resamples."""
+"""The bootstrap: every step of a fit, repeated on resamples of its records."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from concurrent.futures import Executor, wait
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,38 @@ from numpy.typing import NDArray
 from lobstergrowth._core.problem import Status
 from lobstergrowth._core.resample import Resampler
 from lobstergrowth._utils.constants import MAX_REPLICATES, MAX_STORED_NUMBERS
-from lobstergrowth._utils.display import warn_failed
+from lobstergrowth._utils.display import Check, Checks, warn_failed
 from lobstergrowth._utils.parallel import Seed, new_key, progress, run_kernel, thread_count
-from lobstergrowth._utils.validation import checked_level, names, whole, within_limit
+from lobstergrowth._utils.validation import names, whole, within_limit
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.inference.fitting import in_batches, require_fit
+from lobstergrowth.inference.batches import FEWEST_BATCHES, animal_numbers, batch_numbers
+from lobstergrowth.inference.fitting import fitted_together, require_fit
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import FAILURES, Array
+from lobstergrowth.models.base import FAILURES, Array, Refit
 
 # Estimates with one row a replicate, and the status of each group in each.
 Replicates = tuple[Array, NDArray[np.intc]]
 
 MOST_TASKS = 200  # for an executor: enough to share out evenly, and few enough to send cheaply
 SMALLEST_TASK = 25
+MOST_WRITTEN_OUT = 2_000_000
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """What decides the resamples."""
+
+    key: int
+    parametric: bool
+    cluster: tuple[str, ...]
+
+    @property
+    def description(self) -> str:
+        kind = "parametric" if self.parametric else "resampled"
+        if self.cluster:
+            kind = f"batches of {list(self.cluster)}"
+        return f"{kind} {self.key:016x}"
 
 
 def bootstrap(
@@ -35,6 +55,7 @@ def bootstrap(
     parametric: bool = False,
     first: int = 0,
     executor: Executor | None = None,
+    cluster: str | Sequence[str] | None = None,
 ) -> Fit:
     """Refit every step of a model to resamples of its data.
 
@@ -56,6 +77,10 @@ def bootstrap(
         The number of the first replicate, to run part of a bootstrap for `Fit.join`.
     executor : concurrent.futures.Executor, optional
         Shares the replicates among processes or machines.
+    cluster : str or list of str, optional
+        Columns whose combinations are resampled whole, such as the area and year of release.
+        Animals released together grow alike, and resampling them singly gives too narrow an
+        interval. With dates of release, "release_year" may be named.
 
     Returns
     -------
@@ -67,12 +92,13 @@ def bootstrap(
         raise FitError(f"A bootstrap needs records, and a fit from {fit.source} has none.")
     n, first = whole("n", n, 1, MAX_REPLICATES), whole("first", first, 0, 2**52)
     within_limit("numbers", n * len(fit.params), MAX_STORED_NUMBERS, "Ask for fewer replicates.")
-    key, numbers = new_key(rng), range(first, first + n)
+    plan = _Plan(new_key(rng), bool(parametric), names("cluster", cluster))
+    batch_checks = _batch_checks(fit, plan)
+    numbers = range(first, first + n)
     if executor is None:
-        label = f"Bootstrap: {fit.model.title}"
-        values, statuses = _refit(fit, numbers, key, threads, parametric, label)
+        values, statuses = _refit(fit, numbers, plan, threads, f"Bootstrap: {fit.model.title}")
     else:
-        values, statuses = _share_out(executor, fit, numbers, key, threads or 1, parametric)
+        values, statuses = _share_out(executor, fit, numbers, plan, threads or 1)
     replicates = pd.DataFrame(
         values, pd.RangeIndex(first, first + n, name="replicate"), fit.params.index, copy=False
     )
@@ -86,42 +112,100 @@ def bootstrap(
         ],
         columns=["group", "reason", "count"],
     ).astype({"count": "int64"})
-    kind = "parametric" if parametric else "resampled"
-    fit = replace(fit, _resampling=f"{kind} {key:016x} {fit.data.sha256}")
+    # Resampling batches answers an earlier warning that the intervals ignore them.
+    kept = [check for check in fit.checks if not (plan.cluster and check.name == "batches")]
+    fit = replace(
+        fit,
+        checks=Checks((*kept, *batch_checks)),
+        _resampling=f"{plan.description} {fit.data.sha256}",
+    )
     result = fit._with_replicates(replicates, failures)
-    warn_failed(check for check in result.checks if check.name == "replicates")
+    warn_failed([*batch_checks, *(check for check in result.checks if check.name == "replicates")])
     return result
 
 
-def animal_numbers(frame: pd.DataFrame) -> pd.Series:
-    """Which animal each record is of, from 0. A record with no id is an animal of its own."""
-    numbers = pd.factorize(frame["id"])[0] if "id" in frame else np.full(len(frame), -1)
-    numbers = np.where(numbers < 0, len(frame) + np.arange(len(frame)), numbers)
-    return pd.Series(pd.factorize(numbers)[0], frame.index)
+def _batch_checks(fit: Fit, plan: _Plan) -> list[Check]:
+    """Whether each group has enough batches for their spread to be known."""
+    if not plan.cluster:
+        return []
+    if plan.parametric:
+        raise DataError(
+            "A parametric bootstrap resamples nothing. Leave out cluster or parametric."
+        )
+    assert fit.data is not None
+    batches = batch_numbers(fit.data.frame, plan.cluster)
+    columns = " and ".join(plan.cluster)
+    if batches.nunique() < 2:
+        raise DataError(f"Every record has the same {columns}, so there is one batch to resample.")
+    checks = []
+    for group, frame in fit._frames().items():
+        count = batches.loc[frame.index].nunique()
+        message = f"The intervals come from resampling {count:,} batches, by {columns}."
+        if count < FEWEST_BATCHES:
+            message += (
+                " That is too few to show their spread, so the intervals are unreliable. Add a "
+                "column that divides them further, or try `cluster=None`."
+            )
+        checks.append(Check("batches", count >= FEWEST_BATCHES, message, group))
+    return checks
+
+
+def _resampler(fit: Fit, refits: list[Refit], plan: _Plan) -> Resampler:
+    problems = [refit.problem for refit in refits]
+    if plan.parametric:
+        return Resampler(problems, [], [], [])
+    assert fit.data is not None
+    units, members, multiples = _units(fit.data.frame, plan.cluster)
+    other_units, other_members, _ = _units(fit.model._other_records(), ())
+    owners, weights = [], []
+    for refit in refits:
+        owner = units.loc[refit.rows].to_numpy(copy=True)
+        weight = multiples.loc[refit.rows].to_numpy(copy=True)
+        others = np.broadcast_to(refit.others, owner.shape)
+        owner[others >= 0] = len(members) + other_units.to_numpy()[others[others >= 0]]
+        weight[others >= 0] = 1
+        owners.append(owner)
+        weights.append(weight)
+    every_member = np.append(members, other_members)
+    return Resampler(problems, owners, weights, every_member, len(other_members))
+
+
+def _units(frame: pd.DataFrame, cluster: tuple[str, ...]) -> tuple[pd.Series, Array, pd.Series]:
+    """Each record's unit; each unit's members; and each record's weight for one member drawn."""
+    counts = pd.Series(animal_counts(frame), frame.index)
+    if cluster:
+        batches = batch_numbers(frame, cluster)
+        return batches, np.full(int(batches.nunique()), 1.0), counts
+    animals = animal_numbers(frame)
+    return animals, counts.groupby(animals).first().to_numpy(), pd.Series(1.0, frame.index)
+
+
+def _written_out(frame: pd.DataFrame) -> pd.DataFrame:
+    """A row for each animal, since a parametric bootstrap gives each its own increment."""
+    if "count" not in frame:
+        return frame
+    remedy = "Leave out parametric=True to resample the records."
+    within_limit("simulated animals", frame["count"].sum(), MOST_WRITTEN_OUT, remedy)
+    rows = np.repeat(np.arange(len(frame)), frame["count"].astype(int))
+    return frame.iloc[rows].drop(columns="count").reset_index(drop=True)
 
 
 def _refit(
-    fit: Fit,
-    numbers: range,
-    key: int,
-    threads: int | None,
-    parametric: bool,
-    label: str | None = None,
+    fit: Fit, numbers: range, plan: _Plan, threads: int | None, label: str | None = None
 ) -> Replicates:
-    assert fit.data is not None
     threads = thread_count(threads)
-    batches = in_batches(fit.model, fit._frames())
-    starts = np.split(fit._values(), len(batches))
-    refits = [fit.model._refit(*pair, parametric) for pair in zip(batches, starts, strict=True)]
-    animals = animal_numbers(fit.data.frame)
-    others = animal_numbers(fit.model._other_records())
-    count, other_count = animals.nunique(), others.nunique()
-    after = np.append(count + others, 0).astype(int)  # the 0 is read, and ignored, for -1
-    owners = [np.where(r.others < 0, animals.loc[r.rows], after[r.others]) for r in refits]
-    drawn = (0, 0) if parametric else (count + other_count, other_count)
-    resampler = Resampler([refit.problem for refit in refits], owners, *drawn)
+    frames = fit._frames()
+    if plan.parametric:
+        frames = {group: _written_out(frame) for group, frame in frames.items()}
+    together = fitted_together(fit.model, frames)
+    starts = np.split(fit._values(), len(together))
+    refits = [
+        fit.model._refit(groups, start, plan.parametric)
+        for groups, start in zip(together, starts, strict=True)
+    ]
+    resampler = _resampler(fit, refits, plan)
     outputs, statuses = run_kernel(
-        lambda done, stop: resampler.run(key, numbers.start, threads, done, stop),
+        lambda done, stop: resampler.run(plan.key, numbers.start, threads, done, stop),
         len(numbers),
         label,
     )
@@ -133,20 +217,20 @@ def _refit(
             part[:] = refit.convert(part)
         status[(status == 0) & ~np.isfinite(part).all(axis=1)] = Status.NO_OPTIMUM
         part[status > 0] = np.nan
-    return outputs, np.repeat(statuses, len(batches[0]), axis=1)
+    return outputs, np.repeat(statuses, len(together[0]), axis=1)
 
 
 def _share_out(
-    executor: Executor, fit: Fit, numbers: range, key: int, threads: int, parametric: bool
+    executor: Executor, fit: Fit, numbers: range, plan: _Plan, threads: int
 ) -> Replicates:
     if not hasattr(executor, "submit"):
         raise DataError(f"executor must be a concurrent.futures executor, not {executor!r}.")
-    size = max(SMALLEST_TASK, -(-len(numbers) // MOST_TASKS))
+    size = max(SMALLEST_TASK, math.ceil(len(numbers) / MOST_TASKS))
     tasks = []
     try:
         for at in range(0, len(numbers), size):
             part = numbers[at : at + size]
-            tasks.append(executor.submit(_refit, fit, part, key, threads, parametric))
+            tasks.append(executor.submit(_refit, fit, part, plan, threads))
         with progress(f"Bootstrap: {fit.model.title}", len(numbers)) as show:
             for place, task in enumerate(tasks):
                 while not task.done():
@@ -159,64 +243,3 @@ def _share_out(
                 task.cancel()
     values, statuses = zip(*(task.result() for task in tasks), strict=True)
     return np.vstack(values), np.vstack(statuses)
-
-
-def paired_differences(
-    first: Fit,
-    second: Fit,
-    *,
-    parameters: Sequence[str] | Mapping[str, str] | None = None,
-    level: float = 0.95,
-) -> pd.DataFrame:
-    """The difference between two fits' parameters, over the same resamples.
-
-    Parameters
-    ----------
-    first, second : Fit
-        Fits to the same data, bootstrapped with the same integer `rng`.
-    parameters : list or dict, optional
-        Their names, or a map from the first's to the second's. By default, those that both have.
-    level : float
-        Of the percentile interval.
-
-    Returns
-    -------
-    DataFrame
-        For each group and parameter: first less second, its SD and interval, and the two-sided
-        `p_value` from the share of replicates on each side of zero.
-    """
-    ours, theirs = (require_fit(fit)._require_replicates() for fit in (first, second))
-    if first._resampling != second._resampling or first._resampling.startswith("parametric"):
-        raise DataError(
-            "These fits did not see the same resamples. Fit both to the same records, and give "
-            "both bootstraps the same integer rng, without parametric=True."
-        )
-    tail = (1 - checked_level(level)) / 2
-    if not isinstance(parameters, Mapping):
-        chosen = names("parameters", parameters)
-        parameters = {name: name for name in chosen or first.params.index.unique("parameter")}
-        strict = bool(chosen)
-    else:
-        strict = True
-    rows = {}
-    for group in first.groups:
-        for name, other in parameters.items():
-            if (group, name) not in ours or (group, other) not in theirs:
-                if strict:
-                    raise DataError(f"The fits do not have {name!r} and {other!r} for {group!r}.")
-                continue
-            gaps = (ours[group, name] - theirs[group, other]).dropna()
-            rarer = min((gaps <= 0).sum(), (gaps >= 0).sum())
-            rows[group, name] = {
-                "estimate": first.params[group, name] - second.params[group, other],
-                "sd": gaps.std(),
-                "lower": gaps.quantile(tail),
-                "upper": gaps.quantile(1 - tail),
-                "p_value": min(1.0, 2 * (1 + rarer) / (1 + len(gaps))),
-                "replicates": len(gaps),
-            }
-    if not rows:
-        raise DataError(
-            "The fits have no group and parameter in common. Name them in `parameters`."
-        )
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["group", "parameter"])

@@ -94,8 +94,8 @@ def fit_quietly(
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
     groups = split(frame, by)
-    batches = in_batches(model, groups)
-    estimates = [_estimate(model, batch, _start_values(start, model, batch)) for batch in batches]
+    together = fitted_together(model, groups)
+    estimates = [_estimate(model, some, _start_values(start, model, some)) for some in together]
     checks = [check for estimate in estimates for check in estimate.checks]
     checks += [Check("seasons", False, replaced)] if replaced else []
     index = parameter_index(model, groups)
@@ -112,13 +112,13 @@ def fit_quietly(
         checks=Checks((*checks, *lacking, *_lost_groups(model, data, by, groups))),
         excluded=reason_table(reasons),
         source=data.source,
-        tables=_joined_tables(batches, estimates),
+        tables=_joined_tables(together, estimates),
         _covariance=block_diag(*(estimate.covariance for estimate in estimates)),
         _notes=tuple(note for e in estimates for note in e.notes or [""] * e.values.size),
     )
 
 
-def in_batches(model: Model, groups: Groups) -> list[Groups]:
+def fitted_together(model: Model, groups: Groups) -> list[Groups]:
     """The groups that must be fitted at once: all of them, or each alone."""
     return [groups] if model._fitted_together() else [{name: groups[name]} for name in groups]
 
@@ -190,11 +190,11 @@ def _lost_groups(model: Model, data: Records, by: tuple[str, ...], kept: Groups)
     ]
 
 
-def _joined_tables(batches: list[Groups], estimates: list[Estimate]) -> dict[str, pd.DataFrame]:
+def _joined_tables(together: list[Groups], estimates: list[Estimate]) -> dict[str, pd.DataFrame]:
     parts: dict[str, list[pd.DataFrame]] = {}
-    for batch, estimate in zip(batches, estimates, strict=True):
+    for some, estimate in zip(together, estimates, strict=True):
         for name, table in estimate.tables.items():
             if "group" not in table:
-                table = table.assign(group=next(iter(batch)))[["group", *table.columns]]
+                table = table.assign(group=next(iter(some)))[["group", *table.columns]]
             parts.setdefault(name, []).append(table)
     return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}

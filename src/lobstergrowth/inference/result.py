@@ -142,9 +142,13 @@ class Fit(Displayed):
         if not isinstance(other, Fit):
             raise DataError(f"Expected the result of `bootstrap`, not {type(other).__name__}.")
         mine, theirs = self._require_replicates(), other._require_replicates()
-        same = self.model == other.model and self.params.index.equals(other.params.index)
-        if not same or self._resampling != other._resampling:
-            raise DataError("Only bootstraps of the same fit, with the same rng, can be joined.")
+        same_model = self.model == other.model and self.params.index.equals(other.params.index)
+        same_molts = self.model._other_records().equals(other.model._other_records())
+        if not (same_model and same_molts and self._saw_same_resamples(other)):
+            raise DataError(
+                "Only bootstraps of the same fit, to the same records and with the same rng, "
+                "can be joined."
+            )
         if len(repeated := mine.index.intersection(theirs.index)):
             raise DataError(
                 f"Both hold replicate {repeated[0]}. Start the second bootstrap where the first "
@@ -153,6 +157,12 @@ class Fit(Displayed):
         failures = pd.concat([fit.tables["failed_replicates"] for fit in (self, other)])
         failures = failures.groupby(["group", "reason"], as_index=False)[["count"]].sum()
         return self._with_replicates(pd.concat([mine, theirs]).sort_index(), failures)
+
+    def _saw_same_resamples(self, other: "Fit") -> bool:
+        """One file can be read in several ways, so the records themselves must be the same."""
+        if self._resampling != other._resampling or self.data is None or other.data is None:
+            return False
+        return self.data._fingerprint() == other.data._fingerprint()
 
     def _unknown(self) -> pd.DataFrame:
         return pd.DataFrame(np.nan, self.params.index, self.params.index)
@@ -174,7 +184,9 @@ class Fit(Displayed):
                 message = f"{count:,} of {total:,} bootstrap replicates failed ({reasons})."
             if not passed:
                 message += (
-                    " The rest understate the uncertainty. Pool groups or simplify the model."
+                    " The rest understate the uncertainty. Simplify the model, or try `by=[]`."
+                    if self.by
+                    else " The rest understate the uncertainty. Try a simpler model, `Francis()`."
                 )
             checks.append(Check("replicates", passed, message, group))
         tables = {**self.tables, "failed_replicates": failures}
@@ -226,7 +238,9 @@ class Fit(Displayed):
         table = self.summary().drop(columns="cv")
         yield table if any(self._notes) else table.drop(columns="note")
         if self.replicates is not None:
-            yield f"SDs and 95% intervals are from {len(self.replicates):,} bootstrap replicates."
+            unit = " of whole batches" if self._resampling.startswith("batches") else ""
+            count = len(self.replicates)
+            yield f"SDs and 95% intervals are from {count:,} bootstrap replicates{unit}."
         elif self.data is not None and (table["sd"].isna() & (table["note"] == "")).any():
             yield "Where there is no SD, use `bootstrap`."
         yield from verdict(self.checks)

@@ -13,7 +13,7 @@ from lobstergrowth.models.florida.likelihood import MoltLikelihood
 PENALTIES = (2, 3, 5, 10, 20, 50, 100, 1000)
 
 
-def penalty_sweep(fit: Fit, penalties: Iterable[float] = PENALTIES) -> pd.DataFrame:
+def penalty_sweep(fit: Fit, penalties: float | Iterable[float] = PENALTIES) -> pd.DataFrame:
     """Refit a `MoltLikelihood` with each of several penalties.
 
     Returns
@@ -25,7 +25,8 @@ def penalty_sweep(fit: Fit, penalties: Iterable[float] = PENALTIES) -> pd.DataFr
     model = require_fit(fit).model
     if not isinstance(model, MoltLikelihood):
         raise DataError(f"Only MoltLikelihood has a penalty, and this is a fit of {model!r}.")
-    if not isinstance(penalties, Iterable) or not (penalties := list(penalties)):
+    penalties = list(penalties) if isinstance(penalties, Iterable) else [penalties]
+    if not penalties:
         raise DataError(f"penalties must be a list of numbers, such as {list(PENALTIES)}.")
     names = [parameter.name for parameter in model._parameters()]
     rows = []

@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from lobstergrowth._utils import validation
 from lobstergrowth._utils.parallel import Seed
 from lobstergrowth.errors import DataError, warn
 from lobstergrowth.growth.base import Growth, Trajectory
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
-from lobstergrowth.population.allometry import LengthWeight
+from lobstergrowth.population.allometry import LengthWeight, power_law
 from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.derived import Draws
 from lobstergrowth.projection.scenarios import Scenario
@@ -27,7 +26,6 @@ from lobstergrowth.projection.trajectory import (
 )
 
 Weights = LengthWeight | tuple[float, float] | None
-Conversion = Callable[[Array], Array]
 
 
 def size_at_age(
@@ -86,7 +84,7 @@ def size_at_age(
     draws, ages = Draws.of(fit, level, simulations, at, rng), numbers("ages", ages, -OLDEST, OLDEST)
     tables = {}
     for kind in draws.kinds:
-        weight = None if length_weight is None else _conversions(length_weight, kind)[0]
+        weight = None if length_weight is None else power_law(length_weight, kind.name).weight
         table = _along(draws, kind, t0, known, pd.Index(ages, name="age"), lambda t: t.sizes(ages))
         if weight is not None:
             weights = weight(np.nan_to_num(sizes := table[["estimate", "lower", "upper"]].values))
@@ -136,17 +134,20 @@ def age_at_size(
     {('female', 74.0): 1.69, ('male', 74.0): 1.66}
     """
     draws = Draws.of(fit, level, simulations, at, rng)
-    if (sizes is None) == (weights is None) or (weights is None) != (length_weight is None):
+    if (sizes is None) == (weights is None) or (weights is not None and length_weight is None):
         raise DataError("Give either sizes, or weights together with length_weight.")
     name, given = ("size", sizes) if weights is None else ("weight", weights)
     index, tables = pd.Index(numbers(f"{name}s", given, 0, 1e12), name=name), {}
     for kind in draws.kinds:
         wanted = index.to_numpy()
-        wanted = wanted if weights is None else _conversions(length_weight, kind)[1](wanted)
+        wanted = wanted if weights is None else power_law(length_weight, kind.name).size(wanted)
         table = _along(draws, kind, t0, known, index, partial(_ages, wanted))
         if len(missed := wanted[~np.isfinite(table["estimate"])]):
             warn(f"{kind.name}: the mean size never passes {missed[0]:.4g} mm, so it has no age.")
-        table = table if weights is None else table.assign(size=wanted)
+        if weights is not None:
+            table = table.assign(size=wanted)
+        elif length_weight is not None:
+            table = table.assign(weight=power_law(length_weight, kind.name).weight(wanted))
         tables[kind.name] = with_extrapolation(table, wanted, fit, kind)
     return pd.concat(tables, names=["group"])
 
@@ -178,17 +179,3 @@ def _along(
         return read(growth.trajectory(kind, age, size, key))
 
     return draws.table(kind, index, compute)
-
-
-def _conversions(curve: Weights, kind: Scenario) -> tuple[Conversion, Conversion]:
-    """From size to weight and back: by the group's own curve, if there is one."""
-    if isinstance(curve, LengthWeight):
-        names = (kind.name, *kind.name.split(", "))
-        own = {str(group): group for group in curve.curves.index if group != "all"}
-        group = next((own[name] for name in names if name in own), None)
-        return partial(curve.weight, group=group), partial(curve.size, group=group)
-    if not isinstance(curve, tuple | list) or len(curve) != 2:
-        raise DataError("length_weight must be the result of `length_weight`, or (a, b).")
-    a = validation.number("a, in length_weight,", curve[0], above=0)
-    b = validation.number("b, in length_weight,", curve[1], 0.1, 10)
-    return (lambda size: a * size**b), (lambda weight: (weight / a) ** (1 / b))

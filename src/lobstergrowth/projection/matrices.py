@@ -75,7 +75,7 @@ def transition_matrices(
     kinds, threads = scenarios(fit, at), thread_count(threads)
     _limit_work(simulations * len(kinds) * len(seasons) * len(edges), len(edges), animals)
     # Without a seed, make one, so that the result can still say how to repeat it.
-    seed = chosen_seed(None) if rng is None else rng
+    seed = chosen_seed(rng) if isinstance(rng, float | None) else rng
     random = generator(seed)
     thetas, origin = draw_parameters(fit, simulations, random, uncertainty)
 

@@ -23,7 +23,7 @@ def simulate_tags(
     fit: Fit,
     releases: Tags | pd.DataFrame | None = None,
     *,
-    measurement_error: float = 0.0,
+    measurement_error: float | None = 0.0,
     rng: Seed = None,
     threads: int | None = None,
 ) -> Tags:
@@ -47,7 +47,7 @@ def simulate_tags(
     """
     fit = require_fit(fit)
     frame = _checked_releases(fit.data if releases is None else releases)
-    error = number("measurement_error", measurement_error, 0)
+    error = number("measurement_error", 0 if measurement_error is None else measurement_error, 0)
     random, threads = generator(rng), thread_count(threads)
     parts, unmatched = match_groups(fit, frame)
     if not parts:

@@ -97,6 +97,7 @@ def _of_group(name: str, value: object, kind: Scenario) -> object:
 
 
 def _checked_anchor(pair: object) -> Anchor:
+    pair = pair.tolist() if isinstance(pair, np.ndarray) else pair
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise DataError("known must be (age, size), or (ages, sizes) for several animals.")
     ages = numbers("the known ages", pair[0], -OLDEST, OLDEST)

@@ -20,7 +20,7 @@ from lobstergrowth.errors import DataError, FitError, unwarned, warn
 from lobstergrowth.evaluation import comparison
 from lobstergrowth.export.output import PathLike, write_folder
 from lobstergrowth.export.registry import register_result
-from lobstergrowth.inference.bootstrap import paired_differences
+from lobstergrowth.inference.differences import paired_differences
 from lobstergrowth.inference.sweep import PENALTIES, penalty_sweep
 from lobstergrowth.models.base import Model
 from lobstergrowth.projection.bins import Edges, checked_edges
