@@ -90,3 +90,18 @@ def test_growth_that_comes_from_ruling_out_shrinkage_is_a_warning(nu, passed):
     in_matrix = on_curve * norm(1, nu).expect(lb=0)
     assert check.passed == passed
     assert f"{in_matrix:.3g} mm in these matrices and {on_curve:.3g} mm on" in check.message
+
+
+def test_the_year_is_binned_once_and_a_product_far_from_it_warns():
+    fit, edges = known_fit(lg.Francis(60, 100), TRUTH), np.arange(50.0, 130, 2)
+    seasons = lg.transition_matrices(fit, edges=edges, uncertainty=False)
+    year = lg.transition_matrices(fit, edges=edges, seasons=YEAR, uncertainty=False)
+    whole = seasons._whole_year()
+    assert whole.seasons == {"annual": (5, 6, 7, 8, 9, 10, 11, 12, 1, 2, 3, 4)}
+    np.testing.assert_allclose(whole.mean["all", "annual"], year.mean["all", "year"], atol=1e-12)
+    # Two halves with independent scatter have about 1 / sqrt(2) of the year's SD.
+    with pytest.warns(lg.GrowthWarning, match="in the product of the seasons"):
+        product = seasons.annual()
+    halves = seasons.mean["all", "summer"].to_numpy() @ seasons.mean["all", "winter"].to_numpy()
+    np.testing.assert_allclose(product.mean["all", "annual"], halves, atol=1e-12)
+    assert whole.checks.frame["name"].tolist() == seasons.checks.frame["name"].tolist()

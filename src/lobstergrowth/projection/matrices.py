@@ -89,32 +89,48 @@ def transition_matrices(
     doubts = matrix_checks(fit, kinds, edges, seasons, at or {}, threads)
     checks = list(dict.fromkeys([origin, *doubts]))
     warn_failed(checks)
-    cells = [(name, season, place) for name in projections for place, season in enumerate(seasons)]
-    unmolted = {
-        (name, season): shares[:, place]
-        for name, season, place in cells
-        if (shares := projections[name].unmolted) is not None
+    provenance = {
+        "model": repr(model),
+        "title": model.title,
+        "source": fit.source,
+        "sha256": "" if fit.data is None else fit.data.sha256,
+        "start": start,
+        "simulations": simulations,
+        "animals": animals,
+        "at": {name: str(value) for name, value in (at or {}).items()},
+        "seed": int(seed) if isinstance(seed, int | np.integer) else "a generator",
     }
+    result = assembled(projections, request, Checks((*fit.checks.failed, *checks)), provenance)
+    if len(seasons) == 1:
+        return result
+
+    months = tuple(month for season in seasons.values() for month in season)
+    request = replace(request, seasons={"annual": months}, recruit_sizes=None)
+    projections = {kind.name: growths[kind.name].matrices(kind, request) for kind in kinds}
+    return replace(result, _year=assembled(projections, request, Checks(), provenance))
+
+
+def assembled(
+    projections: Mapping[str, Projection],
+    request: MatrixRequest,
+    checks: Checks,
+    provenance: Mapping[str, object],
+) -> Matrices:
+    """Each group's projection, as one result."""
+    draws, unmolted = ByGroupAndSeason(), {}
+    for group, projection in projections.items():
+        for place, season in enumerate(request.seasons):
+            draws[group, season] = projection.matrices[:, place]
+            if projection.unmolted is not None:
+                unmolted[group, season] = projection.unmolted[:, place]
     return Matrices(
-        draws=ByGroupAndSeason(
-            ((name, season), projections[name].matrices[:, place]) for name, season, place in cells
-        ),
-        edges=edges,
-        seasons=seasons,
-        filled=_filled_rows(projections, list(seasons), edges),
-        checks=Checks((*fit.checks.failed, *checks)),
-        provenance={
-            "model": repr(model),
-            "title": model.title,
-            "source": fit.source,
-            "sha256": "" if fit.data is None else fit.data.sha256,
-            "start": start,
-            "simulations": simulations,
-            "animals": animals,
-            "at": {name: str(value) for name, value in (at or {}).items()},
-            "seed": int(seed) if isinstance(seed, int | np.integer) else "a generator",
-        },
-        _unmolted=unmolted or None,
+        draws=draws,
+        edges=request.edges,
+        seasons=request.seasons,
+        filled=_filled_rows(projections, list(request.seasons), request.edges),
+        checks=checks,
+        provenance=provenance,
+        _unmolted=unmolted if len(unmolted) == len(draws) else None,
     )
 
 

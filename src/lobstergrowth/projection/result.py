@@ -7,13 +7,15 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.display import Block, Checks, Displayed, verdict
+from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.errors import FitError
 from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.models.base import Array
 
 Key = tuple[str, str]  # group and season
+
+PRODUCT_TOLERANCE = 0.15  # of the SD of a year's growth
 
 
 class ByGroupAndSeason(dict):  # type: ignore[type-arg]
@@ -52,6 +54,7 @@ class Matrices(Displayed):
     checks: Checks
     provenance: Mapping[str, object]
     _unmolted: Mapping[Key, Array] | None = None  # by run and bin; None for a continuous curve
+    _year: "Matrices | None" = None  # the seasons in their order, projected at once and binned once
 
     @property
     def groups(self) -> list[str]:
@@ -98,11 +101,11 @@ class Matrices(Displayed):
         """The matrices of one season, "annual": within each run, the product of the seasons.
 
         The year begins with the season named `first`, or with the one that starts earliest in the
-        calendar year.
+        calendar year. A product bins the animals after every season, which changes the spread of
+        their growth, and it warns where that matters. The exports avoid it, and so does
+        ``transition_matrices(fit, seasons={"annual": range(1, 13)})``.
         """
-        order = list(self.seasons)
-        begin = 0 if first is None else order.index(one_of("first", first, order))
-        order = order[begin:] + order[:begin]
+        order = self._seasons_from(first)
 
         def over_year(parts: Mapping[Key, Array], product: np.ufunc) -> dict[Key, Array]:
             return ByGroupAndSeason(
@@ -110,12 +113,37 @@ class Matrices(Displayed):
                 for group in self.groups
             )
 
-        return replace(
+        product = replace(
             self,
             draws=over_year(self.draws, np.matmul),
             seasons={"annual": tuple(month for name in order for month in self.seasons[name])},
             _unmolted=self._unmolted and over_year(self._unmolted, np.multiply),
+            _year=None,
         )
+        if self._year is None:
+            return product
+        checks = [_product_check(product, self._year, group) for group in self.groups]
+        warn_failed(checks)
+        return replace(product, checks=Checks((*self.checks, *checks)))
+
+    def _whole_year(self, first: str | None = None) -> "Matrices":
+        """The annual matrices that were binned once; or else, if there are none, the product."""
+        if self._year is None or self._seasons_from(first) != list(self.seasons):
+            return self.annual(first=first)
+        return replace(self._year, checks=self.checks, provenance=self.provenance)
+
+    def _seasons_from(self, first: str | None) -> list[str]:
+        order = list(self.seasons)
+        begin = 0 if first is None else order.index(one_of("first", first, order))
+        return order[begin:] + order[:begin]
+
+    def _growth_moments(self, key: Key) -> tuple[Array, Array]:
+        """The mean and SD of growth (mm) between the bins' midpoints. Each of shape (n_bins,)."""
+        middles = self.edges + bin_widths(self.edges) / 2
+        matrix = self.draws[key].mean(axis=0)
+        mean_size = matrix @ middles
+        variance = np.maximum(matrix @ middles**2 - mean_size**2, 0)
+        return mean_size - middles, np.sqrt(variance)
 
     def norms(self) -> pd.DataFrame:
         """Frobenius norms: of the `mean` matrix less the identity, and of the `sd` matrix."""
@@ -151,7 +179,8 @@ class Matrices(Displayed):
     def _require_molts(self) -> Mapping[Key, Array]:
         if self._unmolted is None:
             raise FitError(
-                "A continuous curve has no molts. Use a molt model, such as MoltRenewal."
+                "These matrices have no molt probability: their model is a continuous curve, or "
+                "cannot count the molts. Use a molt model, and see its checks."
             )
         return self._unmolted
 
@@ -166,6 +195,25 @@ class Matrices(Displayed):
         if len(self.filled):
             yield f"A cohort filled {len(self.filled)} rows that few recruits reached (`filled`)."
         yield from verdict(self.checks)
+
+
+def _product_check(product: Matrices, whole: Matrices, group: str) -> Check:
+    """Whether multiplying the seasons' matrices distorts the spread of a year's growth."""
+    _, product_sd = product._growth_moments((group, "annual"))
+    _, whole_sd = whole._growth_moments((group, "annual"))
+    # A spread well within one bin is lost to any matrix, and its ratio would be mostly noise.
+    visible = np.maximum(whole_sd, bin_widths(whole.edges) / 2)
+    distortion = np.abs(product_sd - whole_sd) / visible
+    worst = int(np.argmax(distortion))
+    message = (
+        f"From {whole.edges[worst]:g} mm, a year's growth has an SD of {product_sd[worst]:.3g} mm "
+        f"in the product of the seasons, and {whole_sd[worst]:.3g} mm over the whole year."
+    )
+    passed = bool(distortion[worst] <= PRODUCT_TOLERANCE)
+    if not passed:
+        months = list(product.seasons["annual"])
+        message += f" Project the year at once: try `seasons={{'annual': {months}}}`."
+    return Check("product", passed, message, group)
 
 
 def _sd(draws: Array) -> Array:
