@@ -6,7 +6,7 @@ nothing in the file: whatever it raises, `load` reports as damage.
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from numbers import Integral
 from typing import Any
@@ -24,6 +24,7 @@ from lobstergrowth.export.registry import (
     saved_fields,
 )
 from lobstergrowth.models.base import Model
+from lobstergrowth.models.curves.user_curve import GrowthCurve
 from lobstergrowth.projection.result import ByGroupAndSeason
 
 _ARRAY_TYPE = re.compile(r"\|[biu]1|<[iuf][248]|<[Mm]8\[(s|ms|us|ns)\]")
@@ -32,6 +33,10 @@ _NULLABLE_TYPE = re.compile(r"string|boolean|U?Int(8|16|32|64)|Float(32|64)")
 
 class UnknownToThisVersion(Exception):
     """A file names a model, setting or type that this version does not have."""
+
+
+class WrongFunction(Exception):
+    """None of the functions given to `load` is the one, named here, of a saved `GrowthCurve`."""
 
 
 def model_classes() -> dict[str, type[Model]]:
@@ -151,10 +156,12 @@ def _plain(cell: Any) -> object:
 
 
 class Decoder:
-    """The inverse of `Encoder`. `read` gives an array's bytes."""
+    """The inverse of `Encoder`. `read` gives an array's bytes, and `functions` are the user's."""
 
-    def __init__(self, read: Callable[[str], bytes]) -> None:
-        self._read = read
+    def __init__(
+        self, read: Callable[[str], bytes], functions: Sequence[Callable[..., Any]] = ()
+    ) -> None:
+        self._read, self._functions = read, functions
         self._results: list[object] = []  # in the order of `Encoder.results`
 
     def decode(self, value: Any) -> Any:
@@ -166,6 +173,8 @@ class Decoder:
         kind = parts.pop("type")
         if kind == "array":
             return _array(self._read(parts.pop("file")), **parts)
+        if kind == "model":
+            return self._with_function(_model(**parts))
         if kind == "repeat":
             return self._results[parts["number"]]
         if kind in RESULTS:
@@ -176,6 +185,14 @@ class Decoder:
         if kind not in _BUILDERS:
             raise UnknownToThisVersion(f"a value of type {kind!r:.60}")
         return _BUILDERS[kind](**parts)
+
+    def _with_function(self, model: Model) -> Model:
+        if not (self._functions and isinstance(model, GrowthCurve)):
+            return model
+        whole = model._with_function(self._functions)
+        if whole is None:
+            raise WrongFunction(model.function)
+        return whole
 
 
 def _instance(kind: type, attributes: dict[str, Any]) -> Any:
@@ -239,5 +256,4 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
         codes, categories, ordered
     ),
     "labels": _from_labels,
-    "model": _model,
 }

@@ -24,6 +24,7 @@ from lobstergrowth.evaluation.comparison import Comparison
 from lobstergrowth.export import soundness
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
+from lobstergrowth.models.curves.user_curve_function import UserFunction
 from lobstergrowth.projection.result import Matrices
 
 # What may stand in a field that is annotated with the key.
@@ -109,8 +110,9 @@ def _subclasses(parent: type[Any]) -> Iterator[type[Model]]:
 
 register_result("check", Check)
 register_result("checks", Checks)
-register_result("tags", Tags)
-register_result("molts", Molts)
-register_result("fit", Fit, soundness.require_sound)
-register_result("matrices", Matrices, soundness.require_sound)
+register_result("function", UserFunction)
+register_result("tags", Tags, soundness.check_records)
+register_result("molts", Molts, soundness.check_records)
+register_result("fit", Fit, soundness.check_fit)
+register_result("matrices", Matrices, soundness.check_matrices)
 register_result("comparison", Comparison)

@@ -3,15 +3,18 @@
 import io
 import json
 import zipfile
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from lobstergrowth._utils.constants import __version__
 from lobstergrowth.errors import DataError
 from lobstergrowth.export import format_1
-from lobstergrowth.export.encoding import Decoder, Encoder, UnknownToThisVersion
+from lobstergrowth.export.encoding import Decoder, Encoder, UnknownToThisVersion, WrongFunction
 from lobstergrowth.export.output import SEAL_LENGTH, PathLike, checked_path, seal, write_file
 from lobstergrowth.export.registry import registered, require_sound
+
+Function = Callable[..., Any]
 
 FORMAT = "lobstergrowth"
 VERSION = 2  # raised when an earlier release would misread a file, and not just refuse it
@@ -40,12 +43,15 @@ def save(result: object, path: PathLike) -> None:
     write_file(path, content)
 
 
-def load(path: PathLike) -> Any:
+def load(path: PathLike, *, function: Function | Sequence[Function] | None = None) -> Any:
     """Load what `save` wrote, in this or any earlier version. Nothing in the file is run as code.
 
     Parameters
     ----------
     path : str or Path
+    function : callable or list of callable, optional
+        That of each `GrowthCurve` in the file, which holds no code. It must give the increments
+        that it gave before. Without it such a fit has its estimates, but cannot be projected.
 
     Returns
     -------
@@ -58,15 +64,24 @@ def load(path: PathLike) -> Any:
         If the file is damaged, is not a saved result, or needs a newer version.
     """
     path = checked_path(path)
+    given = [] if function is None else function
+    functions = list(given) if isinstance(given, Sequence) else [given]
+    if not all(map(callable, functions)):
+        raise DataError(f"function must be a function or a list of them, not {function!r:.60}.")
     try:
         if not path.is_file():
             raise _Refused("there is no such file. Check its name and folder.")
         with zipfile.ZipFile(path) as archive:
-            version, result = _read(archive, path.stat().st_size)
+            version, result = _read(archive, path.stat().st_size, functions)
     except _Refused as error:
         cause = str(error)
     except UnknownToThisVersion as error:
         cause = f"it holds {error}, which this version does not know. Upgrade lobstergrowth."
+    except WrongFunction as error:
+        cause = (
+            f"it was fitted with the function {error!s:.60}, and no function that you gave has the "
+            "same parameters and increments. Give that one as it was, or fit again."
+        )
     except PermissionError as error:
         cause = f"{error.strerror}. Check its permissions."
     except MemoryError:
@@ -117,7 +132,7 @@ def _starts_as_saved(path: Path) -> bool:
         return CONTENTS.encode() in file.read(64)
 
 
-def _read(archive: zipfile.ZipFile, size: int) -> tuple[int, object]:
+def _read(archive: zipfile.ZipFile, size: int, functions: list[Function]) -> tuple[int, object]:
     """The file's format, and the result in it."""
     members = {member.filename: member for member in archive.infolist()}
     if CONTENTS not in members:
@@ -139,7 +154,8 @@ def _read(archive: zipfile.ZipFile, size: int) -> tuple[int, object]:
             f"it has format {contents['version']}, and this version reads up to format {VERSION}. "
             f"Upgrade lobstergrowth to {contents.get('written_by')!s:.20}, which wrote it."
         )
-    result = Decoder(lambda name: archive.read(members.pop(name))).decode(contents["result"])
+    decoder = Decoder(lambda name: archive.read(members.pop(name)), functions)
+    result = decoder.decode(contents["result"])
     if not registered(result):
         raise ValueError("it holds no result")
     return contents["version"], result

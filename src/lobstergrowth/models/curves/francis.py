@@ -10,9 +10,11 @@ import pandas as pd
 
 from lobstergrowth._core.curves import FrancisGrowth, NormalGrowth, Variability
 from lobstergrowth._utils.validation import flag, number, one_of
+from lobstergrowth._utils.weighted import weighted_quantile
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError
-from lobstergrowth.models.base import Array, Parameter
+from lobstergrowth.models.base import Array, Parameter, increments
 from lobstergrowth.models.curves.normal_curve import RATES, NormalCurve, rough_curve
 from lobstergrowth.models.terms import Levels
 
@@ -28,7 +30,10 @@ ONLY_ROUNDING = (
 )
 NO_OUTLIERS = "No record needs to be an outlier. For the same fit, try `outliers=False`."
 NO_SEASON = "The records show no season, so w means nothing. Try `seasonal=False`."
-SHARP_SEASON = "Growth stops in the slow season, and is more seasonal than a sine wave can show."
+SHARP_SEASON = (
+    "Growth stops in the slow season, and is more seasonal than a sine wave can show. "
+    "Try `MoltRenewal(seasonal=True)`."
+)
 EVEN_SCATTER = "The scatter does not rise with growth. Try `variability=None`."
 WRONG_FORM = "The records do not support this form of variability. Try `variability={!r}`."
 
@@ -90,7 +95,7 @@ class Francis(NormalCurve):
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         if frame.empty:
             return self
-        low, high = frame["release_size"].quantile([0.1, 0.9])
+        low, high = weighted_quantile(frame["release_size"], animal_counts(frame), [0.1, 0.9])
         gap = max(high - low, high / 10)
         digits = -int(np.floor(np.log10(gap / 5) + 1e-9))
         alpha = self.alpha or round(low, digits) or low
@@ -168,21 +173,27 @@ class Francis(NormalCurve):
         return [names.index(name) if name in names else -1 for name in SLOTS]
 
     @property
+    def _form(self) -> Variability:
+        return Variability[(self.variability or "none").upper()]
+
+    @property
     def _references(self) -> tuple[float, float]:
         assert self.alpha is not None
         assert self.beta is not None
         return self.alpha, self.beta
 
     def _kernel(self, size: Array, years: Array, start: Array, increment: Array) -> NormalGrowth:
-        form = Variability[(self.variability or "none").upper()]
         return self._kernel_class(
-            size, years, start, increment, self._slots, form, self._range, *self._references
+            size, years, start, increment, self._slots, self._form, self._range, *self._references
         )
 
     def _asymptote(self, values: Array) -> tuple[float, float]:
+        """O'Malley (2009), equation 2, gives K, but lacks its minus sign."""
         alpha, beta = self._references
-        slope = max((values[1] - values[0]) / (beta - alpha), 1e-12 - 1)
-        return (alpha - values[0] / slope if slope < 0 else np.inf), -np.log1p(slope)
+        g_alpha, g_beta = values[:2]
+        slope = max((g_beta - g_alpha) / (beta - alpha), 1e-12 - 1)
+        l_inf = alpha - g_alpha / slope if slope < 0 else np.inf
+        return l_inf, -np.log1p(slope)
 
     def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
         names = [parameter.name for parameter in self._parameters()]
@@ -195,13 +206,18 @@ class Francis(NormalCurve):
         for rates, error_share in [(RATES[:-4], 0.9), (RATES[:-4], 0.3), (RATES[:1], 0.5)]:
             l_inf, k, sd = rough_curve(frame, rates)
             g_alpha, g_beta = (l_inf - np.array(self._references)) * -np.expm1(-k)
-            sd = max(sd, self._least_sd)
-            guess = {"g_alpha": g_alpha, "g_beta": g_beta, "s": error_share * sd, "m": 0, "p": 0.01}
-            growth = (frame["recapture_size"] - frame["release_size"]).pow(2).mean() ** 0.5
-            guess |= self._spread_guess(max(growth, sd), sd * (1 - error_share**2) ** 0.5)
+            guess = {"g_alpha": g_alpha, "g_beta": g_beta}
+            guess |= self._error_guess(frame, sd, error_share)
             peaks = (np.arange(3) + len(guesses) / 9) / 3 if self.seasonal else [0]
             guesses += [guess | {"u": 0.4, "w": w} for w in peaks]
         return guesses
+
+    def _error_guess(self, frame: pd.DataFrame, sd: float, error_share: float) -> dict[str, float]:
+        """Errors that give about this SD around the curve, with that share of it in `s`."""
+        sd = max(sd, self._least_sd)
+        usual_growth = np.average(increments(frame) ** 2, weights=animal_counts(frame)) ** 0.5
+        spread = self._spread_guess(max(usual_growth, sd), sd * (1 - error_share**2) ** 0.5)
+        return {"s": error_share * sd, "m": 0, "p": 0.01, **spread}
 
     def _spread_guess(self, growth: float, sd: float) -> dict[str, float]:
         """nu and tau that give about this SD at this growth."""

@@ -1,4 +1,4 @@
-"""What Fabens, Francis and Schnute share: a mean curve, with normal scatter about it."""
+"""What the curves with normal errors share: their defaults from the data, and their checks."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -11,6 +11,7 @@ import pandas as pd
 from lobstergrowth._core.curves import NormalGrowth
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, increments
@@ -76,7 +77,8 @@ class NormalCurve(LikelihoodModel):
         if not np.isfinite(l_inf):
             message = (
                 "The curve has no asymptote: its growth never falls to zero. So there is no L_inf, "
-                "and it should be used only within the sizes of the data."
+                "and it should be used only within the sizes of the data. Try `MoltRenewal()`, "
+                "which needs no asymptote."
             )
         elif l_inf < smallest:
             message = (
@@ -86,7 +88,8 @@ class NormalCurve(LikelihoodModel):
         elif l_inf > 3 * largest:
             message = (
                 f"Growth barely slows with size: the asymptote, {l_inf:.4g} mm, is over three "
-                f"times the largest animal. Do not rely on L_inf or K."
+                f"times the largest animal. Do not rely on L_inf or K. Try `MoltRenewal()`, which "
+                "needs no asymptote."
             )
         else:
             message = f"The curve has an asymptote, at {l_inf:.4g} mm."
@@ -98,10 +101,13 @@ def rough_curve(frame: pd.DataFrame, rates: Array = RATES) -> tuple[float, float
     size, years, _ = release_arrays(frame)
     if not years.any():
         raise FitError("every animal was recaptured on the day of its release.")
-    increment, found = increments(frame), []
-    for k in rates / np.median(years[years > 0]):
-        share = -np.expm1(-k * years)
-        l_inf = share @ (increment + size * share) / (share @ share)
-        found.append((np.mean((increment - (l_inf - size) * share) ** 2) ** 0.5, l_inf, k))
+    increment, counts = increments(frame), animal_counts(frame)
+    usual_years = weighted_quantile(years[years > 0], counts[years > 0], 0.5)
+    found = []
+    for k in rates / usual_years:
+        share = -np.expm1(-k * years)  # of the way to L_inf, in which the increment is linear
+        l_inf = (counts * share) @ (increment + size * share) / ((counts * share) @ share)
+        residuals = increment - (l_inf - size) * share
+        found.append((np.average(residuals**2, weights=counts) ** 0.5, l_inf, k))
     sd, l_inf, k = min(found)
     return l_inf, k, sd
