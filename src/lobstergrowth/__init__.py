@@ -29,6 +29,7 @@ from lobstergrowth.inference.differences import paired_differences
 from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import penalty_sweep
+from lobstergrowth.inference.typed import from_parameters
 from lobstergrowth.models.curves.fabens import Fabens
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
@@ -79,6 +80,7 @@ __all__ = [
     "curve_parameters",
     "example_tags",
     "fit",
+    "from_parameters",
     "growth_at_size",
     "growth_paths",
     "growth_regression",

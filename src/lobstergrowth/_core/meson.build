@@ -12,6 +12,7 @@ vector_kernels = [
   'molt_search',
   'molt_likelihood',
   'renewal',
+  'user_curve',
 ]
 
 cc = meson.get_compiler('c')
