@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data import labels
+from lobstergrowth.data.covariates import read_covariate
 from lobstergrowth.data.parsing import headers
 from lobstergrowth.data.parsing.cells import Column, counted, is_missing, listed, quoted
 from lobstergrowth.data.parsing.numerals import MISSING_CODES, is_blank, read_numbers, size_marks
 from lobstergrowth.data.parsing.options import MILLIMETRES, Options, column_hint, hint
 from lobstergrowth.data.parsing.table import Source, read_table, source_name
 from lobstergrowth.data.records import describe_rows
+from lobstergrowth.data.sexes import read_sex
+from lobstergrowth.data.tag_numbers import read_ids
 from lobstergrowth.errors import DataError, warn
 
 # No covariate may take a name to which the models give a meaning.
@@ -191,10 +193,10 @@ class Reading:
         """The columns `id` and `sex`, where the table has them."""
         columns = {}
         if self.has("id"):
-            columns["id"] = labels.read_ids(self.use("id"), self.table)
+            columns["id"] = read_ids(self.use("id"), self.table)
         if self.has("sex"):
             codes = self.options.sex_codes or {}
-            columns["sex"] = labels.read_sex(self.use("sex"), codes, self.table)
+            columns["sex"] = read_sex(self.use("sex"), codes, self.table)
         elif self.options.sex_codes:
             self.table.doubts.append(f"There is no column for sex. Try {column_hint('sex')}.")
         return columns
@@ -217,7 +219,7 @@ class Reading:
             while name in data or name in (_RESERVED if column in self._renamed else reserved):
                 name += "_"
             part = column if whole else column.take(positions)
-            data[name] = labels.read_covariate(part, self._numbers, self.table)
+            data[name] = read_covariate(part, self._numbers, self.table)
         return pd.DataFrame(data, index=pd.Index(self.table.rows[positions], name="row"))
 
     def finish(self, frame: pd.DataFrame) -> dict[str, Any]:
