@@ -34,6 +34,7 @@ from lobstergrowth.models.curves.fabens import Fabens
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
 from lobstergrowth.models.curves.schnute import Schnute
+from lobstergrowth.models.curves.user_curve import GrowthCurve
 from lobstergrowth.models.florida.double import DoubleRegression
 from lobstergrowth.models.florida.generalized import GeneralizedRegression
 from lobstergrowth.models.florida.likelihood import MoltLikelihood
@@ -63,6 +64,7 @@ __all__ = [
     "Francis",
     "GammaProcess",
     "GeneralizedRegression",
+    "GrowthCurve",
     "GrowthWarning",
     "InverseGaussianProcess",
     "Matrices",
