@@ -13,12 +13,14 @@ import lobstergrowth as lg
 # Each result prints its own warnings.
 warnings.simplefilter("ignore", lg.GrowthWarning)
 
-print("Tables 1 and 2, as printed")
-published = lg.published.foo_wang("gamma")
-print(published.params.unstack("group"))
+print("Tables 1 to 3, as printed")
+printed = {name: lg.published.foo_wang(name) for name in ("gamma", "inverse-gaussian")}
+for fit in printed.values():
+    print(fit.params.unstack("group"))
+lg.plot.increment_variance(printed, sizes=(6, 158)).savefig("foo_wang_variance.png")
 
 print("\nA simulated experiment: the first 16 molts of 15 animals of each sex")
-steps = lg.growth_paths(published, start_size=6.3, years=30, animals=15, rng=1).paths
+steps = lg.growth_paths(printed["gamma"], start_size=6.3, years=30, animals=15, rng=1).paths
 steps = steps.groupby(["group", "animal"]).head(17)
 earlier = steps.groupby(["group", "animal"]).shift()
 table = pd.DataFrame(
@@ -31,6 +33,7 @@ table = pd.DataFrame(
     }
 )
 molts = lg.read_molts(table.dropna())
+lg.plot.observed_paths(molts).savefig("foo_wang_observed_paths.png")
 
 print("\nTables 1 to 3, from the simulated molts")
 gamma = lg.bootstrap(lg.fit(lg.GammaProcess(), molts, by="sex"), 500, rng=1)

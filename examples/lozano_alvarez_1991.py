@@ -19,11 +19,14 @@ warnings.simplefilter("ignore", lg.GrowthWarning)
 rng = np.random.default_rng(1985)
 
 print("The age at the legal size of 74 mm, from the printed curves of Table 2c")
-print(lg.age_at_size(lg.published.lozano_alvarez_1991(), 74)["estimate"].round(2))
+paper = lg.published.lozano_alvarez_1991()
+print(lg.age_at_size(paper, 74)["estimate"].round(2))
+lg.plot.size_at_age(paper).savefig("lozano_alvarez_size_at_age.png")
 
 print("\n240 recaptures simulated about those curves; the variation between animals is made up")
 animals = pd.DataFrame({"sex": rng.choice(["female", "male"], 240)})
-animals["season"], animals["days"] = rng.choice([1985, 1986], 240), rng.integers(60, 300, 240)
+animals["year"] = rng.choice([1985, 1986], 240)
+animals["days"] = rng.integers(60, 300, 240)
 male = animals["sex"] == "male"
 l_inf = rng.normal(np.where(male, 257.2, 215.6), 20)
 k = np.where(male, 0.00056, 0.00068)  # per day
@@ -33,12 +36,12 @@ for column, days in {"release_size": age, "recapture_size": age + animals["days"
 tags = lg.read_tags(animals)
 
 print("\nTable 2a: Fabens' estimates, which overlook that variation")
-print(lg.fit(lg.Fabens(), tags, by=["sex", "season"]).params.unstack().round(2))
+print(lg.fit(lg.Fabens(), tags, by=["sex", "year"]).params.unstack().round(2))
 
 # Two captures of an animal cannot tell the variances apart, so those that are known are fixed.
 model = lg.RandomCoefficients(fixed={"sigma": 1, "log_k_sd": 0.01, "correlation": 0})
 print("\nTable 2b: can the years or the sexes be pooled? Only the sexes truly differ.")
-yearly = lg.fit(model, tags, by=["sex", "season"])
+yearly = lg.fit(model, tags, by=["sex", "year"])
 print(lg.pooling_tests(yearly, parameters=[]).round(4).to_string())
 
 print("\nTable 2c: the years combined")
@@ -71,11 +74,21 @@ print("\nFrom August, so that the stock is the one left after July")
 print(lg.leslie(kilograms["Aug":], boat_days["Aug":]))
 lg.plot.leslie(season, catch_unit="kg").savefig("lozano_alvarez_leslie.png")
 
+print("\nFigure 2: the sizes in a made-up catch, from tails graded by weight")
+grades = pd.MultiIndex.from_product([months, [130, 160, 200, 250, 320]], names=["month", "grams"])
+catch = grades.to_frame(index=False)
+catch["month"] = pd.Categorical(catch["month"], months)
+catch["size"] = tails.size(catch["grams"])
+catch["number"] = rng.poisson(3e7 / catch["grams"] ** 2)
+landed = lg.size_composition(catch["size"], by=catch["month"], counts=catch["number"])
+print(landed.groups.round(1))
+
 print("\nTable 1a: sizes simulated from the 1985 zone means; the SD and the numbers are made up")
 zone_means = {"I": 78.73, "II": 62.34, "III": 60.89, "IV": 60.14, "V": 70.63, "VI": 67.63}
 zone = pd.Series(np.repeat(list(zone_means), [100, 400, 400, 400, 100, 200]))
 sex = rng.choice(["male", "female"], len(zone), p=[1.14 / 2.14, 1 / 2.14])
-composition = lg.size_composition(rng.normal(zone.map(zone_means), 13), by=zone, sex=sex)
+sizes = rng.normal(zone.map(zone_means), 13)
+composition = lg.size_composition(sizes, by=zone, sex=sex)
 print(composition)
 lg.plot.size_composition(composition).savefig("lozano_alvarez_zones.png")
 

@@ -34,14 +34,18 @@ print(lg.pooling_tests(fit).round(4))
 
 print("\nTags do not give ages, so t0 comes from four simulated collections of juveniles")
 ages = np.array([0.25, 0.35, 0.5, 0.65])
-juveniles = ages, lg.size_at_age(paper, ages).loc["combined", "estimate"] + rng.normal(0, 0.5, 4)
+mean_sizes = lg.size_at_age(paper, ages).loc["combined", "estimate"]
+causeway = pd.DataFrame({"age": ages.repeat(30), "size": mean_sizes.to_numpy().repeat(30)})
+causeway["size"] *= rng.lognormal(0, 0.1, len(causeway))
+juveniles = ages, causeway.groupby("age")["size"].mean()
 print(lg.curve_parameters(fit, known=juveniles, simulations=100, rng=1).round(3))
-print("\nFigure 12: size and weight at age")
+print("\nFigure 12: size and weight at age, from that fit")
 at_age = lg.size_at_age(
     fit, [1, 2, 4, 7, 10], known=juveniles, length_weight=power_law, simulations=100, rng=1
 )
 print(at_age[["estimate", "lower", "upper", "weight"]].round())
-lg.plot.growth(fit).savefig("olsen_koblic_growth.png")
+figure = lg.plot.size_at_age(fit, known=juveniles, length_weight=power_law, simulations=100)
+figure.savefig("olsen_koblic_size_at_age.png")
 
 # ---- The population: weight, size classes and mortality ----
 
@@ -55,13 +59,18 @@ print(curve)
 print(f"The market weight of 700 g is reached at {curve.size(700):.0f} mm.")
 lg.plot.length_weight(curve).savefig("olsen_koblic_length_weight.png")
 
-print("\nTable 3: a simulated sample of the paper's artificial population")
-actual, derived = [1000, 200, 150, 110, 90], [998, 203, 131, 149, 127]
-means = np.repeat([40, 60, 80, 100, 120], actual)
+print("\nTable 3, from the printed counts in the bin at each class's mean")
+artificial = pd.DataFrame({"mean": [40, 60, 80, 100, 120], "count": [465, 66, 32, 29, 22]})
+artificial["sd"] = artificial["mean"] / 10
+print(lg.mortality(artificial).numbers.assign(paper=[998, 203, 131, 149, 127]).round())
+
+print("\nA mixture, fitted to a simulated sample of that artificial population")
+actual = [1000, 200, 150, 110, 90]
+means = np.repeat(artificial["mean"], actual)
 # The last three classes overlap too much for BIC to count them in a sample of this size.
 classes = lg.size_classes(rng.normal(means, means / 10).round(), classes=5)
 print(classes)
-print(lg.mortality(classes).numbers.assign(actual=actual, paper=derived).round())
+print(lg.mortality(classes).numbers.assign(actual=actual).round())
 lg.plot.size_classes(classes).savefig("olsen_koblic_size_classes.png")
 lg.plot.probit(classes).savefig("olsen_koblic_probit.png")
 
@@ -74,7 +83,7 @@ females = pd.DataFrame(
         "number": [5, 64, 119, 370, 71, 47],
     }
 )
-deaths = lg.mortality(females, length_weight=curve)
+deaths = lg.mortality(females, length_weight=power_law)
 print(deaths)
 print("The paper prints 0.651 for classes 4 to 5, but log(370 / 71) is 1.651.")
 lg.plot.mortality(deaths).savefig("olsen_koblic_mortality.png")

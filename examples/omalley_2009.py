@@ -51,9 +51,13 @@ for sex, records in tags.items():
     print(known.round(3).to_dict())
     models[sex] = lg.Francis(*REFERENCE_SIZES[sex], fixed=known.to_dict())
 
+print("\nTable 1: the males' records")
+print(lg.tag_summary(tags["male"], by=["bank", "years"]).round(1))
+
 print("\nTables 3 and 4, for the males at each bank: terms are added in turn")
 schnute = lg.Schnute(75, 110, fixed=models["male"].fixed)
-ladders = [lg.stepwise(model, tags["male"], by="bank") for model in (models["male"], schnute)]
+francis = models["male"]
+ladders = [lg.stepwise(model, tags["male"], by="bank") for model in (francis, schnute)]
 print(*ladders, sep="\n")
 print(lg.aicc([ladder.fit for ladder in ladders], each_group=True).round(2).to_string())
 
@@ -92,4 +96,5 @@ print(lg.growth_regression(groups, ["years", "bank", "sex", "temperature"], resp
 
 print("\nSizes at recapture, between the banks")
 caught = tags["male"].frame
-print(lg.size_composition(caught["recapture_size"], by=caught["bank"]).tests)
+banks = lg.size_composition(caught["recapture_size"], by=caught["bank"])
+print(banks.tests)

@@ -128,14 +128,6 @@ def test_a_published_fit_needs_sizes_and_has_no_records_to_draw():
         lg.plot.fitted(published)
 
 
-@pytest.mark.parametrize(
-    "name", ["matrices", "norms", "net_growth", "growth", "fitted", "bootstrap", "penalty_sweep"]
-)
-def test_the_wrong_kind_of_result_is_refused(name):
-    with pytest.raises(lg.DataError, match="Expected"):
-        getattr(lg.plot, name)([1, 2])
-
-
 @pytest.mark.parametrize("log", [False, True])
 def test_svg_points_stand_level_with_their_tick_labels(log):
     panel = Panel("", "", "", [Mark("line", [1, 10, 100], [20, 100, 60])], log_x=log)

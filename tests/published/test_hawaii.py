@@ -38,9 +38,9 @@ def test_table_5_follows_from_its_growth_rates(sex, slips):
 def test_table_7_follows_from_table_5_but_for_three_rows():
     fit = lg.published.omalley_2009("female")
     growth = lg.growth_at_size(fit, [75, 110], simulations=2)["estimate"]
-    swapped = ["Maro Reef, 2006-2007", "Maro Reef, 2007-2008"]
-    assert departing(growth[:, 75], G_75, 0.025) == ["Necker Island, 2003-2004", *swapped]
-    assert departing(growth[:, 110], G_110, 0.025) == swapped
+    maro = ["Maro Reef, 2006-2007", "Maro Reef, 2007-2008"]
+    assert departing(growth[:, 75], G_75, 0.025) == ["Necker Island, 2003-2004", *maro]
+    assert departing(growth[:, 110], G_110, 0.025) == maro
     # Two more values miss by 0.02, which is just beyond what rounding can explain.
     assert len(departing(growth[:, 75], G_75, 0.015)) == 4
     assert len(departing(growth[:, 110], G_110, 0.015)) == 3

@@ -69,7 +69,7 @@ def size_at_age(
     x_label = "Age (years)" if is_tied_to_age else "Years of growth (true age unknown)"
     quantities = {"Mean size (mm)": SIZE_COLUMNS}
     if length_weight is not None:
-        quantities[f"Weight at the mean size ({weight_unit})"] = WEIGHT_COLUMNS
+        quantities[f"Weight ({weight_unit})"] = WEIGHT_COLUMNS
 
     groups = list(table.index.unique("group"))
     if len(groups) <= MOST_GROUPS_TOGETHER:

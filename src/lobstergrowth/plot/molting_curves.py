@@ -54,7 +54,10 @@ def _bin_panel(group: str, size_bin: pd.Series, records: pd.DataFrame) -> Panel:
     shares = intervals.binomial(members @ (counts * molted), animals, 0.95)
     estimate, lower, upper = (shares[name] for name in ("estimate", "lower", "upper"))
     mean_days = members @ (counts * days) / animals
-    marks = [Mark("dots", mean_days, estimate, lower, upper, None, "a class of records")]
+    marks = [
+        Mark("line", [0, mean_days.max()], 0.5, series=None, faint=True),
+        Mark("dots", mean_days, estimate, lower, upper, None, "a class of records"),
+    ]
 
     title = cell_name(group, f"from {size_bin['from_size']:g} mm") + f", n = {counts.sum():,.0f}"
     if size_bin["used"]:

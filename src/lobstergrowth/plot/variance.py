@@ -21,7 +21,7 @@ from lobstergrowth.projection.scenarios import scenarios
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-VARIANCE = "Variance of the increment (mm²)"
+VARIANCE = "Increment variance (mm²)"
 
 
 def increment_variance(fit: Fit | Mapping[str, Fit], *, sizes: ArrayLike | None = None) -> "Figure":
