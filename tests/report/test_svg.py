@@ -30,3 +30,11 @@ def test_only_what_has_no_logarithm_is_left_undrawn():
     values = [0.0, 1.0, 10.0, -1.0, 100.0]
     line = ElementTree.fromstring(drawn(Mark("line", values, values), log=True))[1]
     assert re.findall("[ML]", line.get("d")) == ["M", "L", "M"]
+
+
+def test_a_point_for_more_animals_is_larger_and_an_extrapolated_line_is_faint():
+    cloud = ElementTree.fromstring(drawn(Mark("cloud", [1, 2], [1, 2], counts=[1, 9])))[1]
+    widths = [float(path.get("style", ":3.6").partition(":")[2]) for path in cloud]
+    assert widths[1] / widths[0] == pytest.approx(3, rel=0.05)
+    assert "opacity" in drawn(Mark("line", [1, 2], [1, 2], faint=True))
+    assert "opacity" not in drawn(Mark("line", [1, 2], [1, 2]))

@@ -147,14 +147,15 @@ def _mark(mark: Mark, across: Axis, up: Axis) -> str:
     x, (y, lower, upper) = across(values[0]), up(values[1:])
     if mark.kind == "line":
         dashes = " ".join(f"{1.7 * length:g}" for length in mark.dashes) or "none"
-        path = _trace(x, y)
-        return f'<path class="line" stroke="{mark.colour}" stroke-dasharray="{dashes}" d="{path}"/>'
+        paint = f'stroke="{mark.colour}" stroke-dasharray="{dashes}"'
+        paint += ' opacity="0.35"' if mark.faint else ""
+        return f'<path class="line" {paint} d="{_trace(x, y)}"/>'
     if mark.kind == "band":
         x, lower, upper = np.array(_known(x, lower, upper)).reshape(-1, 3).T
         path = _trace(np.append(x, x[::-1]), np.append(lower, upper[::-1]))
         return f'<path class="band" fill="{mark.colour}" d="{path}"/>'
     if mark.kind == "cloud":
-        return f'<g class="cloud" stroke="{mark.colour}">{_cloud(x, y)}</g>'
+        return f'<g class="cloud" stroke="{mark.colour}">{_cloud(x, y, mark.areas)}</g>'
     shape = MARKERS[(mark.series or 0) % len(MARKERS)]
     whiskers = "".join(f"M{a} {b}V{c}" for a, b, c in _known(x, lower, upper))
     dots = "".join(f"M{a} {b}{shape}" for a, b in _known(x, y))
@@ -174,11 +175,20 @@ def _trace(x: Array, y: Array) -> str:
     return "".join(f"{move}{a} {b}" for move, (a, b) in zip(moves, _known(x, y), strict=True))
 
 
-def _cloud(x: Array, y: Array) -> str:
-    """Points on a grid, so that a million records weigh little more than a thousand."""
+def _cloud(x: Array, y: Array, areas: Array) -> str:
+    """Points on a grid, so that a million records weigh little more than a thousand.
+
+    `areas` are multiples of the usual dot's. A dot is a line of no length with a round cap.
+    """
     known = np.isfinite(x + y)
-    spots, counts = np.unique(1000 * x[known].round() + y[known].round(), return_counts=True)
-    layers = (spots[counts >= least].astype(int).tolist() for least in CLOUD_LAYERS)
-    paths = ["".join(f"M{spot // 1000} {spot % 1000}h0" for spot in layer) for layer in layers]
-    style = "many" if len(x) > 300 else "few"
-    return "".join(f'<path class="{style}" d="{path}"/>' for path in paths if path)
+    style, usual_width = ("many", 2.4) if len(x) > 300 else ("few", 3.6)
+    widths = np.round(usual_width * np.sqrt(areas[known]), 1)
+    places = 1000 * x[known].round() + y[known].round()
+    svg = ""
+    for width in np.unique(widths):
+        own_width = "" if width == usual_width else f' style="stroke-width:{width}"'
+        spots, counts = np.unique(places[widths == width].astype(int), return_counts=True)
+        for least in CLOUD_LAYERS:
+            path = "".join(f"M{spot // 1000} {spot % 1000}h0" for spot in spots[counts >= least])
+            svg += f'<path class="{style}"{own_width} d="{path}"/>' if path else ""
+    return svg
