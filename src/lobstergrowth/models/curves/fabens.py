@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.curves import FabensGrowth, Variability
-from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit
 from lobstergrowth.models.curves.normal_curve import NormalCurve, rough_curve
+from lobstergrowth.models.curves.normal_growth import release_arrays
 
 SLOWEST, FASTEST = 1e-4, 1e3  # the bounds of k
 SLOTS = (0, 1, -1, -1, -1, 2, -1, -1, -1, -1)  # sigma takes the place of s
@@ -85,11 +85,14 @@ class Fabens(NormalCurve):
         of the average record takes the error that each draw implies, and l_inf follows from it."""
         if "l_inf" in (*self.fixed, *self.shared):
             return draws
-        (l_inf, k, _), size, years = values.T, self._mean_release, self._mean_years
+        l_inf, k, _ = values.T
+        size, years = self._mean_release, self._mean_years
         log_change_l_inf, log_change_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
         growth = (l_inf - size + l_inf * log_change_l_inf) * -np.expm1(-k * years)
         growth += (l_inf - size) * k * years * np.exp(-k * years) * log_change_k
-        return np.dstack([size + growth / -np.expm1(-draws[..., 1] * years), draws[..., 1:]])
+        drawn_k = draws[..., 1]
+        drawn_l_inf = size + growth / -np.expm1(-drawn_k * years)
+        return np.dstack([drawn_l_inf, draws[..., 1:]])
 
     def _method(self) -> str:
         return "The increment is (L∞ - L)(1 - exp(-Kt)), with t in years, fitted by least squares."
@@ -100,9 +103,8 @@ class Fabens(NormalCurve):
         if np.isnan(estimate.covariance).any():
             return replace(estimate, values=values)
         free = np.array(estimate.notes).reshape(values.shape) == ""
-        return replace(
-            estimate, values=values, covariance=self._regression(groups, values, free)[0]
-        )
+        covariance, _ = self._regression(groups, values, free)
+        return replace(estimate, values=values, covariance=covariance)
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         factors = self._unbiasing(groups, values).ravel()
@@ -113,34 +115,47 @@ class Fabens(NormalCurve):
         """The factors that turn each maximum-likelihood sigma into a regression's."""
         factors = np.ones(values.shape)
         if "sigma" not in self.fixed:
-            records = _animals(groups)
-            records = records.sum() if "sigma" in self.shared else records
-            left = self._regression(groups, values, np.ones(values.shape, bool))[1]
-            factors[:, 2] = np.where(values[:, 2] > self._least_sd * 1.000001, records / left, 1)
-        return np.sqrt(factors)
+            animals = _animals(groups)
+            animals = animals.sum() if "sigma" in self.shared else animals
+            _, df = self._regression(groups, values, np.ones(values.shape, bool))
+            above_bound = values[:, 2] > self._least_sd * 1.000001
+            factors[:, 2] = np.where(above_bound, np.sqrt(animals / df), 1)
+        return factors
 
     def _regression(self, groups: Groups, values: Array, free: np.ndarray) -> tuple[Array, Array]:
-        """The covariance from the Jacobian, and the degrees of freedom of each group's sigma."""
-        places = np.where(free, self._search(groups).places, -1)
-        # [group, parameter, free parameter], on the log scale so that units do not matter
-        ties = (places[..., None] == np.arange(places.max() + 1)).astype(float)
-        parts = np.zeros((len(groups), 3, 3))
-        for part, frame, (l_inf, k, sigma) in zip(parts, groups.values(), values, strict=True):
-            size, years = frame["release_size"].to_numpy(), frame["days"].to_numpy() / YEAR
-            d_mean_d_log_k = k * (l_inf - size) * years * np.exp(-k * years)
-            jacobian = np.array([-l_inf * np.expm1(-k * years), d_mean_d_log_k]) / sigma
-            part[:2, :2] = jacobian * animal_counts(frame) @ jacobian.T
+        """The covariance from the Jacobian, and the degrees of freedom of each group's sigma.
 
-        def inverse() -> Array:
-            information = (ties.transpose(0, 2, 1) @ parts @ ties).sum(axis=0)
-            return np.linalg.pinv(information, 1e-14, hermitian=True)
+        `values` and `free` have shape (n_groups, 3). The work is on the log scale, so that units
+        do not matter.
+        """
+        places = np.where(free, self._search(groups).places, -1)
+        # 1 where a group's parameter is that free parameter. Shape (n_groups, 3, n_free).
+        ties = (places[..., None] == np.arange(places.max() + 1)).astype(float)
+        ties_back = ties.transpose(0, 2, 1)
+        information = np.zeros((len(groups), 3, 3))
+        for place, frame in enumerate(groups.values()):
+            information[place, :2, :2] = _information(frame, *values[place])
+
+        def free_covariance() -> Array:
+            joint = (ties_back @ information @ ties).sum(axis=0)
+            return np.linalg.pinv(joint, 1e-14, hermitian=True)
 
         # A group's leverage is its share of the parameters of the mean: 2, unless some are shared.
-        leverage = np.einsum("gij,gji->g", ties @ inverse() @ ties.transpose(0, 2, 1), parts)
-        left = np.maximum(_animals(groups) - leverage, 1e-3)
-        parts[:, 2, 2] = 2 * left
-        stretch = (ties * values[..., None]).reshape(values.size, ties.shape[2])
-        return stretch @ inverse() @ stretch.T, left.sum() if "sigma" in self.shared else left
+        leverage = np.einsum("gij,gji->g", ties @ free_covariance() @ ties_back, information)
+        df = np.maximum(_animals(groups) - leverage, 1e-3)
+        information[:, 2, 2] = 2 * df
+        d_value_d_free = (ties * values[..., None]).reshape(values.size, ties.shape[2])
+        covariance = d_value_d_free @ free_covariance() @ d_value_d_free.T
+        return covariance, df.sum() if "sigma" in self.shared else df
+
+
+def _information(frame: pd.DataFrame, l_inf: float, k: float, sigma: float) -> Array:
+    """What one group's records tell of log l_inf and log k. Shape (2, 2)."""
+    size, years, _ = release_arrays(frame)
+    d_mean_d_log_l_inf = -l_inf * np.expm1(-k * years)
+    d_mean_d_log_k = k * (l_inf - size) * years * np.exp(-k * years)
+    jacobian = np.array([d_mean_d_log_l_inf, d_mean_d_log_k]) / sigma
+    return np.asarray(jacobian * animal_counts(frame) @ jacobian.T)
 
 
 def _animals(groups: Groups) -> Array:

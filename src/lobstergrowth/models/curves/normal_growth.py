@@ -72,8 +72,11 @@ class NormalCurveGrowth(CurveGrowth):
         slice_sd = (sd[1:] + sd[:-1]) / 2
         return _mean_normal_cdf(beyond_top[:-1] / slice_sd, beyond_top[1:] / slice_sd).mean(axis=0)
 
+    def error_is_in_matrices(self) -> bool:
+        return self.model._error_is_growth()
+
     def spread_note(self) -> str:
-        if self.model._error_is_growth():
+        if self.error_is_in_matrices():
             return (
                 f"This model cannot tell growth variability from measurement error, so all of "
                 f"{self.model._error} counts as growth, with a variance in proportion to time."

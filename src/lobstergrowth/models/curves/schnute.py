@@ -36,17 +36,23 @@ class Schnute(Francis):
         )
 
     def _guesses(self, frame: pd.DataFrame) -> list[dict[str, float]]:
-        guesses = super()._guesses(frame)
-        level = guesses[-(len(guesses) // 3) :]
+        """Francis's own guesses, and the level ones among them bent either way."""
+        straight = super()._guesses(frame)
+        level = straight[2 * len(straight) // 3 :]
         bent = [guess | {"shape": shape} for shape in (-2, 5) for guess in level]
-        return [guess | {"shape": 1} for guess in guesses] + bent
+        return [guess | {"shape": 1} for guess in straight] + bent
 
     def _asymptote(self, values: Array) -> tuple[float, float]:
+        """On the Box-Cox scale of size over alpha, where the curve is von Bertalanffy's."""
         from scipy.special import boxcox, inv_boxcox
 
-        (alpha, beta), shape = self._references, values[-1]
-        sizes = np.maximum([alpha + values[0], beta + values[1], beta], 1e-12 * alpha)
-        low, high, gap = boxcox(sizes / alpha, shape)
-        ratio = max((high - low) / gap, 1e-12)
-        l_inf = alpha * inv_boxcox(low / (1 - ratio), shape) if ratio < 1 else np.nan
-        return (np.inf if np.isnan(l_inf) else float(l_inf)), -np.log(ratio)
+        alpha, beta = self._references
+        g_alpha, g_beta, *_, shape = values
+        sizes = np.maximum([alpha + g_alpha, beta + g_beta, beta], 1e-12 * alpha)
+        alpha_grown, beta_grown, gap = boxcox(sizes / alpha, shape)  # alpha itself is 0
+        gap_left = max((beta_grown - alpha_grown) / gap, 1e-12)  # after a year: exp(-K)
+        k = -np.log(gap_left)
+        if gap_left >= 1:
+            return np.inf, k
+        l_inf = alpha * inv_boxcox(alpha_grown / (1 - gap_left), shape)
+        return (np.inf if np.isnan(l_inf) else float(l_inf)), k
