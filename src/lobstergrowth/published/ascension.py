@@ -6,9 +6,9 @@ from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
 from lobstergrowth.published.mean_curves import mean_curves
-from lobstergrowth.published.printed import printed_fit
 
 SOURCE = "Lozano-Alvarez et al. (1991)"
 
@@ -30,8 +30,9 @@ CURVES = {
 }
 CAPTURE_VARIANCE = {"pooled": 25.421, "yearly": 25.426, "fabens": 0}  # about an animal's own curve
 # Among animals, in Table 2c: the variances of L_inf and of k per day, and their covariance.
-DISPERSION = 10.349, 2.19e-10, 0.000047
-MODAL_FIRST_AGE, ASSUMED_LOG_AGE_SD = 525 / YEAR, 0.25
+L_INF_VARIANCE, K_VARIANCE, COVARIANCE = 10.349, 2.19e-10, 0.000047
+MODAL_FIRST_AGE = 525 / YEAR
+ASSUMED_LOG_AGE_SD = 0.25
 
 
 def lozano_alvarez_1991(model: str = "pooled") -> Fit:
@@ -53,34 +54,37 @@ def lozano_alvarez_1991(model: str = "pooled") -> Fit:
     Fit
         Of `Fabens`, or else of `RandomCoefficients`, with `k` per year.
     """
-    if one_of("model", model, [*CURVES, "random-coefficients"]) not in CURVES:
+    if one_of("model", model, [*CURVES, "random-coefficients"]) == "random-coefficients":
         return _with_variation()
-    printed = CURVES[model]
+    curves = {group: (l_inf, daily_k * YEAR) for group, (l_inf, daily_k) in CURVES[model].items()}
     return mean_curves(
         SOURCE,
-        ("sex",) if model == "pooled" else ("sex", "year"),
-        {group: (l_inf, k * YEAR) for group, (l_inf, k) in printed.items()},
-        None if model == "fabens" else dict.fromkeys(printed, 0.0),
-        (2 * CAPTURE_VARIANCE[model]) ** 0.5,
+        by=("sex",) if model == "pooled" else ("sex", "year"),
+        curves=curves,
+        t0=None if model == "fabens" else dict.fromkeys(curves, 0.0),
+        sigma=math.sqrt(2 * CAPTURE_VARIANCE[model]),
     )
 
 
 def _with_variation() -> Fit:
-    l_inf_sd, k_sd = math.sqrt(DISPERSION[0]), math.sqrt(DISPERSION[1])
-    correlation = DISPERSION[2] / (l_inf_sd * k_sd)
-    ages = MODAL_FIRST_AGE * math.exp(ASSUMED_LOG_AGE_SD**2), ASSUMED_LOG_AGE_SD
+    l_inf_sd = math.sqrt(L_INF_VARIANCE)
+    k_sd = math.sqrt(K_VARIANCE)
+    correlation = COVARIANCE / (l_inf_sd * k_sd)
+    median_first_age = MODAL_FIRST_AGE * math.exp(ASSUMED_LOG_AGE_SD**2)  # of a lognormal
     sigma = math.sqrt(CAPTURE_VARIANCE["pooled"])
+    values = {}
+    for sex, (l_inf, daily_k) in CURVES["pooled"].items():
+        log_k_sd = k_sd / daily_k
+        curve = (l_inf, daily_k * YEAR, l_inf_sd, log_k_sd, correlation)
+        values[sex] = (*curve, median_first_age, ASSUMED_LOG_AGE_SD, sigma)
     assumption = (
         "The paper gives only the mode of the ages at first capture, so their log is assumed to "
         f"have an SD of {ASSUMED_LOG_AGE_SD}."
     )
-    return printed_fit(
+    return typed_fit(
         RandomCoefficients(),
         SOURCE + ", with an assumed spread of ages",
-        {
-            sex: (l_inf, k * YEAR, l_inf_sd, k_sd / k, correlation, *ages, sigma)
-            for sex, (l_inf, k) in CURVES["pooled"].items()
-        },
+        values,
         by=("sex",),
         checks=[Check("assumption", True, assumption)],
     )

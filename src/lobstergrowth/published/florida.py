@@ -1,6 +1,7 @@
 """Zhang and Yao (2018), Tables 1 and 2: Caribbean spiny lobster in the Florida Keys."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,55 +9,65 @@ import pandas as pd
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.florida.double import DoubleRegression
 from lobstergrowth.models.florida.generalized import GeneralizedRegression
 from lobstergrowth.models.florida.likelihood import MoltLikelihood
-from lobstergrowth.published.printed import printed_fit
 
 SOURCE = "Zhang and Yao (2018)"
 
-# Each step of a model: its estimates, their SDs, and each later one's correlation with the first.
-Step = tuple[Sequence[float], Sequence[float], Sequence[float]]
 
-LIKELIHOOD: dict[str, list[Step]] = {
+class Step(NamedTuple):
+    """One regression of a model, with its parameters in the model's order."""
+
+    estimates: Sequence[float]
+    sds: Sequence[float]
+    correlations: Sequence[float] = ()  # of each later parameter with the first
+
+
+def assumed(residual_sd: float) -> Step:
+    return Step([residual_sd], sds=[0.0])
+
+
+LIKELIHOOD = {
     "female": [
-        ((28.952, 0.0278), (7.844, 0.00472), (-0.886,)),
-        ((-0.00408, 2.199), (0.00155, 0.113), (-0.989,)),
-        ((-0.00233, -0.662), (0.00163, 0.123), (-0.968,)),
+        Step((28.952, 0.0278), (7.844, 0.00472), (-0.886,)),  # a, b
+        Step((-0.00408, 2.199), (0.00155, 0.113), (-0.989,)),  # c, d
+        Step((-0.00233, -0.662), (0.00163, 0.123), (-0.968,)),  # phi, psi
     ],
     "male": [
-        ((23.325, 0.0234), (6.28, 0.00458), (-0.957,)),
-        ((-0.00447, 2.227), (0.0017, 0.124), (-0.99,)),
-        ((0.00283, -0.97), (0.0025, 0.187), (-0.988,)),
+        Step((23.325, 0.0234), (6.28, 0.00458), (-0.957,)),
+        Step((-0.00447, 2.227), (0.0017, 0.124), (-0.99,)),
+        Step((0.00283, -0.97), (0.0025, 0.187), (-0.988,)),
     ],
 }
-DOUBLE: dict[str, list[Step]] = {
+DOUBLE = {
     "female": [
-        ((33.48, 0.0193), (19.86, 0.0133), (-0.836,)),
-        ((0.963, 10.144), (0.0132, 1.005), (-0.99,)),
-        ((3.0,), (0.0,), ()),
+        Step((33.48, 0.0193), (19.86, 0.0133), (-0.836,)),  # e, g
+        Step((0.963, 10.144), (0.0132, 1.005), (-0.99,)),  # h, o
+        assumed(3.0),
     ],
     "male": [
-        ((38.2, 0.0114), (16.068, 0.0069), (-0.954,)),
-        ((0.949, 11.289), (0.0155, 1.184), (-0.99,)),
-        ((3.0,), (0.0,), ()),
+        Step((38.2, 0.0114), (16.068, 0.0069), (-0.954,)),
+        Step((0.949, 11.289), (0.0155, 1.184), (-0.99,)),
+        assumed(3.0),
     ],
 }
-# Intercept, size, days, winter, upper Keys, male.
-GENERALIZED: dict[str, list[Step]] = {
+# Molting and then the increment, each on: intercept, size, days, winter, upper Keys, male.
+GENERALIZED = {
     "all": [
-        (
-            (1.578, -0.0641, 0.0631, -1.25, -0.31, 0.543),
-            (0.275, 0.0039, 0.00214, 0.113, 0.086, 0.078),
-            (-0.945, 0.069, -0.216, -0.149, -0.055),
+        Step(
+            estimates=(1.578, -0.0641, 0.0631, -1.25, -0.31, 0.543),
+            sds=(0.275, 0.0039, 0.00214, 0.113, 0.086, 0.078),
+            correlations=(-0.945, 0.069, -0.216, -0.149, -0.055),
         ),
-        (
-            (2.285, -0.00965, 0.00658, -0.244, -0.072, 0.12),
-            (0.104, 0.0014, 0.00067, 0.04, 0.033, 0.031),
-            (-0.912, 0.057, -0.079, -0.391, -0.294),
+        Step(
+            estimates=(2.285, -0.00965, 0.00658, -0.244, -0.072, 0.12),
+            sds=(0.104, 0.0014, 0.00067, 0.04, 0.033, 0.031),
+            correlations=(-0.912, 0.057, -0.079, -0.391, -0.294),
         ),
-        ((0.4,), (0.0,), ()),
+        assumed(0.4),
     ]
 }
 LEVELS = {"season": ("summer", "winter"), "zone": ("lower", "upper"), "sex": ("female", "male")}
@@ -86,23 +97,38 @@ def zhang_yao_2018(model: str) -> Fit:
         "generalized": (GeneralizedRegression(_levels=LEVELS), GENERALIZED),
         "double": (DoubleRegression(), DOUBLE),
     }[one_of("model", model, ("likelihood", "generalized", "double"))]
-    assumption = f"The paper gives no residual SD, so {ASSUMED_SD.get(model)} is assumed."
-    zones = ["upper"] * 54 + ["lower"] * 46
-    animals = pd.DataFrame({"zone": zones * 2, "sex": np.repeat(LEVELS["sex"], len(zones))})
-    return printed_fit(
+    values = {}
+    blocks: list[Array] = []
+    for group, steps in table.items():
+        values[group] = [estimate for step in steps for estimate in step.estimates]
+        blocks += map(_covariance, steps)
+
+    source, checks = SOURCE, []
+    if model in ASSUMED_SD:
+        source += ", with an assumed residual SD"
+        assumption = f"The paper gives no residual SD, so {ASSUMED_SD[model]} is assumed."
+        checks.append(Check("assumption", True, assumption))
+    sex_is_covariate = "all" in table
+    return typed_fit(
         fitted,
-        SOURCE + (", with an assumed residual SD" if model in ASSUMED_SD else ""),
-        {group: [x for step in steps for x in step[0]] for group, steps in table.items()},
-        by=() if model == "generalized" else ("sex",),
-        covariance=block_diag(*(_covariance(step) for steps in table.values() for step in steps)),
-        checks=[Check("assumption", True, assumption)] if model in ASSUMED_SD else [],
-        population=animals if model == "generalized" else None,
+        source,
+        values,
+        by=() if sex_is_covariate else ("sex",),
+        covariance=block_diag(*blocks),
+        checks=checks,
+        population=_tagged_animals() if sex_is_covariate else None,
     )
 
 
+def _tagged_animals() -> pd.DataFrame:
+    """A hundred of each sex, of which 54 are from the upper Keys, as in the paper's records."""
+    zones = ["upper"] * 54 + ["lower"] * 46
+    return pd.DataFrame({"zone": zones * 2, "sex": np.repeat(LEVELS["sex"], len(zones))})
+
+
 def _covariance(step: Step) -> Array:
-    _, sds, correlations = step
-    with_first = np.array([1, *correlations])
+    """Two slopes are correlated only through the intercept: by the product of its two with them."""
+    with_first = np.array([1, *step.correlations])
     correlation = np.outer(with_first, with_first)
     np.fill_diagonal(correlation, 1)
-    return correlation * np.outer(sds, sds)
+    return correlation * np.outer(step.sds, step.sds)

@@ -5,13 +5,14 @@ import numpy as np
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.schnute import Schnute
-from lobstergrowth.published.printed import printed_fit
 
 BANKS = {"NI": "Necker Island", "GP": "Gardner Pinnacles", "MR": "Maro Reef"}
 REFERENCE_SIZES = {"male": (75, 110), "female": (70, 100)}
 MEASUREMENT_SD = {"male": 0.12, "female": 0.17}  # from the text: the tables' captions swap them
+PLACE_OF_S = 3  # among the model's parameters: after g_alpha, g_beta and nu
 
 # The bank and years; then g_alpha, g_beta, nu and any shape, each with its 95% interval.
 TABLES = {
@@ -108,19 +109,21 @@ def omalley_2009(sex: str, model: str = "francis") -> Fit:
     Fit
         With groups such as "Maro Reef, 2004-2008".
     """
-    sex, model = one_of("sex", sex, MEASUREMENT_SD), one_of("model", model, ("francis", "schnute"))
+    sex = one_of("sex", sex, MEASUREMENT_SD)
+    model = one_of("model", model, ("francis", "schnute"))
     values, sds = {}, []
     for line in TABLES[model, sex].strip().splitlines():
         bank, years, *figures = line.split()
         estimate, lower, upper = np.array(figures, float).reshape(-1, 3).T
-        values[f"{BANKS[bank]}, {years}"] = np.insert(estimate, 3, MEASUREMENT_SD[sex]).tolist()
-        sds.append(np.insert((upper - lower) / 3.92, 3, 0))
+        group = f"{BANKS[bank]}, {years}"
+        values[group] = np.insert(estimate, PLACE_OF_S, MEASUREMENT_SD[sex]).tolist()
+        sds.append(np.insert((upper - lower) / 3.92, PLACE_OF_S, 0))
     checks = [Check("assumption", True, "The paper gives no correlations, so none is assumed.")]
     for group in values:
         if doubt := DOUBTS.get((model, group)) or DOUBTS.get((model, group, sex)):
             checks.append(Check("source", False, doubt, group))
     curve = Francis if model == "francis" else Schnute
-    return printed_fit(
+    return typed_fit(
         curve(*REFERENCE_SIZES[sex], fixed={"s": MEASUREMENT_SD[sex]}),
         f"O'Malley (2009), {sex}s",
         values,

@@ -8,8 +8,8 @@ import pandas as pd
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.curves.fabens import Fabens
-from lobstergrowth.published.printed import printed_fit
 
 
 def mean_curves(
@@ -24,12 +24,13 @@ def mean_curves(
         "These are mean curves, without standard errors or differences between animals. In a "
         "transition matrix, every animal follows the mean."
     )
-    fit = printed_fit(
+    variances = np.tile([np.nan, np.nan, 0], len(curves))  # unknown for L_inf and K; sigma is fixed
+    fit = typed_fit(
         Fabens(fixed={"sigma": sigma}),
         source,
         {group: [*curve, sigma] for group, curve in curves.items()},
         by=by,
-        covariance=np.diag(np.tile([np.nan, np.nan, 0], len(curves))),
+        covariance=np.diag(variances),
         checks=[Check("source", False, message)],
     )
     if t0 is None:

@@ -2,11 +2,12 @@
 
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.tank.model import GammaProcess, InverseGaussianProcess
-from lobstergrowth.published.printed import printed_fit
 
+# Table 1: alpha in days, beta per mm, and sigma.
 INTERMOLT = {"female": (37.18, 0.0150, 0.6367), "male": (39.30, 0.0139, 0.5829)}
-# l_inf, k per day, and then lambda or a.
+# Tables 2 and 3: l_inf in mm, k per day, and then lambda or a.
 INCREMENT = {
     "gamma": {"female": (175.38, 0.00083, 0.6199), "male": (258.45, 0.00056, 0.6179)},
     "inverse-gaussian": {"female": (178.20, 0.00087, 0.00017), "male": (196.34, 0.00086, 0.00016)},
@@ -34,7 +35,7 @@ def foo_wang(model: str = "gamma") -> Fit:
     175.38
     """
     table = INCREMENT[one_of("model", model, INCREMENT)]
-    return printed_fit(
+    return typed_fit(
         GammaProcess() if model == "gamma" else InverseGaussianProcess(),
         "Foo and Wang",
         {sex: (*INTERMOLT[sex], *table[sex]) for sex in table},
