@@ -14,6 +14,7 @@ from evaluation_samples import (
 from scipy import stats
 
 import lobstergrowth as lg
+from lobstergrowth.evaluation.cells import cell_centres, cell_width
 
 
 def growth(tags):
@@ -144,3 +145,39 @@ def test_bad_arguments_are_named(stepped):
     for name, value in [("measurement_error", 0), ("outliers", 0), ("outliers", 2), ("width", -1)]:
         with pytest.raises(lg.DataError, match=name):
             lg.log_score(stepped, stepped.data, **{name: value})
+
+
+def test_the_proper_score_is_that_of_the_cell_that_holds_the_increment():
+    fit, tags = quiet_fit(lg.Francis(), curve_tags(300, 1)), curve_tags(80, 2, step=0.003)
+    normal, centre = stats.norm(*francis_moments(fit, tags.frame)), 2 * np.rint(growth(tags) / 2)
+    expected = np.log(normal.cdf(centre + 1) - normal.cdf(centre - 1))
+    np.testing.assert_allclose(lg.log_score(fit, tags, width=2, proper=True), expected, rtol=1e-7)
+
+
+def test_only_the_proper_score_prefers_the_true_spread():
+    tags = curve_tags(20_000, 3, nu=0, s=0.3)
+    fits = [quiet_fit(lg.Francis(variability=None, fixed={"s": s}), tags) for s in (0.3, 0.2)]
+    for proper in (True, False):
+        true, narrow = (lg.log_score(fit, tags, width=1, proper=proper).mean() for fit in fits)
+        assert (true > narrow) == proper
+
+
+def test_ties_go_up_and_down_alike_in_any_subset():
+    frame = as_tags(np.linspace(50, 90, 2000).round(1), 2.5, 300).frame
+    centres = pd.Series(cell_centres(frame, 1), frame.index)
+    assert set(centres) == {2, 3}
+    assert centres.mean() == pytest.approx(2.5, abs=0.035)
+    some = frame.iloc[::-7]
+    assert cell_centres(some, 1).tolist() == centres[some.index].tolist()
+
+
+@pytest.mark.parametrize(
+    ("median", "step", "coarse_share", "expected"),
+    [(55, 0.1, 0, 1), (12, 0.01, 0, 0.2), (300, 1, 0, 5), (55, 0.1, 0.2, 5), (300, 2, 0, 4)],
+)
+def test_the_default_cell_suits_the_species_and_the_rounding(median, step, coarse_share, expected):
+    rng = np.random.default_rng(1)
+    steps = np.where(rng.random(1000) < coarse_share, 5, step)
+    sizes = median * rng.uniform(0.7, 1.3, 1000) * np.array([[1], [1.1]])
+    release, recapture = steps * np.rint(sizes / steps)
+    assert cell_width(as_tags(release, recapture - release, 300).frame) == expected
