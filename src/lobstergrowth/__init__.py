@@ -16,6 +16,7 @@ from lobstergrowth.data.molts import read_molts
 from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.tags import read_tags
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
+from lobstergrowth.evaluation.calibration import calibration
 from lobstergrowth.evaluation.comparison import compare
 from lobstergrowth.evaluation.residuals import residuals
 from lobstergrowth.evaluation.scores import log_score
@@ -78,6 +79,7 @@ __all__ = [
     "age_at_size",
     "aicc",
     "bootstrap",
+    "calibration",
     "compare",
     "curve_parameters",
     "example_tags",

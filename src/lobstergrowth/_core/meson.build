@@ -12,6 +12,8 @@ vector_kernels = [
   'molt_search',
   'molt_likelihood',
   'renewal',
+  'increment',
+  'increment_knot',
   'user_curve',
 ]
 
