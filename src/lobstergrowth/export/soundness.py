@@ -61,7 +61,8 @@ def check_records(data: Records) -> None:
 def check_matrices(matrices: Matrices) -> None:
     bins = len(checked_edges(matrices.edges))
     _require("edges", _is_floats(matrices.edges, bins))
-    _require("seasons", checked_seasons(matrices.seasons).keys() == matrices.seasons.keys())
+    if matrices._spans_time():
+        _require("seasons", checked_seasons(matrices.seasons).keys() == matrices.seasons.keys())
     keys = {(group, season) for group in matrices.groups for season in matrices.seasons}
     _require("groups", keys and keys == matrices.draws.keys())
     _require("sources", all(isinstance(matrices.provenance[x], str) for x in ("title", "source")))

@@ -10,10 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Check
+from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.errors import FitError
 
 Array = NDArray[np.float64]
 Seasons = Mapping[str, tuple[int, ...]]  # each season's months, from its first
+ONE_MOLT: Seasons = {"given a molt": ()}  # in place of the seasons, where no time is known
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,10 @@ class Growth(ABC):
     def grows_from(self, size: float) -> bool:
         """Whether ages can be counted from this size."""
         return True
+
+    def time_steps(self, seasons: Seasons | None) -> Seasons:
+        """What each matrix spans: the seasons that were asked for, or else the usual ones."""
+        return checked_seasons(seasons)
 
     @abstractmethod
     def matrices(self, scenario: Scenario, request: MatrixRequest) -> Projection:

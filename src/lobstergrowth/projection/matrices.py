@@ -46,6 +46,7 @@ def transition_matrices(
         A GMACS data file gives its own size classes.
     seasons : dict, optional
         Each season's months. By default the model's own, else summer (May to October) and winter.
+        `MoltIncrement` has none: its matrix is "given a molt", or "annual".
     start : {"cohort", "recruits"}
         How a molt model's animals begin: evenly inside every bin at a random moment of their molt
         cycle, or as five recruits a day for 30 years, as in Zhang and Yao (2018). A curve's
@@ -68,7 +69,8 @@ def transition_matrices(
     """
     model = require_fit(fit).model
     edges = default_edges(_observed_sizes(fit)) if edges is None else checked_edges(edges)
-    seasons = checked_seasons(model._settings().get("seasons") if seasons is None else seasons)
+    seasons = model._settings().get("seasons") if seasons is None else seasons
+    seasons = fit._growth().time_steps(None if seasons is None else checked_seasons(seasons))
     start = validation.one_of("start", start, ("cohort", "recruits"))
     simulations = validation.whole("simulations", simulations, 1, constants.MAX_SIMULATIONS)
     animals = validation.whole("animals", animals, 1, 1_000_000)

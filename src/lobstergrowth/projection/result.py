@@ -10,7 +10,7 @@ import pandas as pd
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.errors import FitError
-from lobstergrowth.growth.base import bin_widths
+from lobstergrowth.growth.base import ONE_MOLT, bin_widths
 from lobstergrowth.models.base import Array
 
 Key = tuple[str, str]  # group and season
@@ -74,6 +74,7 @@ class Matrices(Displayed):
     @property
     def molt_probability(self) -> Mapping[Key, pd.Series]:
         """For each (group, season), the probability of molting at least once, from each bin."""
+        self._require_time()
         index = pd.Index(self.edges, name="from_size")
         return ByGroupAndSeason(
             (key, pd.Series(1 - unmolted.mean(axis=0), index, name="molt_probability"))
@@ -132,7 +133,20 @@ class Matrices(Displayed):
             return self.annual(first=first)
         return replace(self._year, checks=self.checks, provenance=self.provenance)
 
+    def _spans_time(self) -> bool:
+        """False for matrices given a molt, which must never pass for a year's growth."""
+        return self.seasons != ONE_MOLT
+
+    def _require_time(self) -> None:
+        if not self._spans_time():
+            raise FitError(
+                "These matrices are given a molt, and are not a year's growth: the molts do not "
+                "say how often animals molt. Fit again with the share that molts in a year. If "
+                "they all do, try `MoltIncrement(molt_probability=1)`."
+            )
+
     def _seasons_from(self, first: str | None) -> list[str]:
+        self._require_time()
         order = list(self.seasons)
         begin = 0 if first is None else order.index(one_of("first", first, order))
         return order[begin:] + order[:begin]
@@ -186,7 +200,8 @@ class Matrices(Displayed):
 
     def _blocks(self) -> Iterable[Block]:
         runs = len(next(iter(self.draws.values())))
-        yield f"Transition matrices: {self.provenance['title']}, {self.provenance['source']}"
+        kind = "" if self._spans_time() else " given a molt (not a year's growth)"
+        yield f"Transition matrices{kind}: {self.provenance['title']}, {self.provenance['source']}"
         yield (
             f"{len(self.edges)} bins from {self.edges[0]:g} mm to {self.edges[-1]:g} mm and over; "
             f"{runs:,} runs. Frobenius norms:"

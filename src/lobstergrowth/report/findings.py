@@ -81,7 +81,7 @@ class Findings:
 
     @cached_property
     def _annual(self) -> dict[str, Matrices]:
-        return {name: matrices._whole_year() for name, matrices in self.matrices.items()}
+        return {name: m._whole_year() for name, m in self.matrices.items() if m._spans_time()}
 
     @cached_property
     def _net_growth(self) -> dict[str, pd.DataFrame]:

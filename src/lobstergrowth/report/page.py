@@ -207,7 +207,8 @@ class Model:
         return attempt(lambda: layout.embedded(lambda: getattr(diagnostics, name)(found)))
 
     def heat_maps(self, statistic: str) -> Chart:
-        parts = [self.findings.matrices[self.name], self.findings._annual[self.name]]
+        parts = [self.findings.matrices[self.name], self.findings._annual.get(self.name)]
+        parts = [part for part in parts if part is not None]
         return transitions.heat_maps(parts[: min(2, len(parts[0].seasons))], statistic)
 
     def filled_rows(self) -> int:

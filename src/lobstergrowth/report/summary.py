@@ -69,8 +69,10 @@ def sentences(findings: Findings) -> Iterator[str]:
     if findings.failures:
         failed = joined([findings._titles[name] for name in findings.failures])
         yield f"{failed} could not be fitted; the warnings give the cause."
-    if findings.matrices:
+    if findings._annual:
         yield _growth(findings)
+    elif findings.matrices:
+        yield "The matrices are given a molt. They are not a year's growth."
     if len(tests := findings._analyses.get("permutation_tests", pd.DataFrame()).dropna()):
         yield _factors(tests)
 
