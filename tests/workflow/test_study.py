@@ -66,7 +66,7 @@ def test_the_long_tables_hold_the_results_under_the_right_labels(florida):
     summer, winter = (matrices.draws["male", season] for season in ("summer", "winter"))
     element = {**male, "from_size": 56, "to_size": 76}
     assert one("matrices", **element, season="winter")["mean"] == winter[:, 0, 2].mean()
-    annual = (summer @ winter)[:, 0, 2].mean()
+    annual = matrices._whole_year().draws["male", "annual"][:, 0, 2].mean()
     assert one("annual_matrices", **element)["mean"] == pytest.approx(annual)
     norm = np.linalg.norm(summer.mean(axis=0) - np.eye(len(EDGES)))
     assert one("norms", **male, season="summer")["mean"] == pytest.approx(norm)

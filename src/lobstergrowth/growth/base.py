@@ -52,11 +52,14 @@ class Projection:
         The share that does not molt. None if the model has no molts, or cannot count them.
     filled : ndarray of shape (n_seasons, n_bins - 1), optional
         In how many runs too few recruits reached a row, so that a cohort filled it.
+    matured : ndarray, shaped like `matrices`, optional
+        The part of each element that is mature at the end of the season.
     """
 
     matrices: Array
     unmolted: Array | None = None
     filled: Array | None = None
+    matured: Array | None = None
 
 
 class Trajectory(Protocol):
@@ -79,6 +82,7 @@ class Growth(ABC):
     has_formula: ClassVar[bool] = False
     usual_draws: ClassVar[int]  # parameter sets behind an interval, unless the user says
     origin: tuple[float, float] | None = None  # an age and the size then, if the model knows ages
+    growth_groups: Mapping[str, float] = {}  # shares of the animals that stay slow or fast for life
 
     def __init__(self, title: str, values: Array) -> None:
         self.title = title
@@ -140,6 +144,10 @@ class Growth(ABC):
     @abstractmethod
     def matrices(self, scenario: Scenario, request: MatrixRequest) -> Projection:
         """Transition matrices for every parameter set and season."""
+
+    def error_is_in_matrices(self) -> bool:
+        """Whether the matrices count measurement error as growth, having no way to tell."""
+        return False
 
     def matrix_checks(self, group: str, sizes: Array, seasons: Seasons) -> Iterable[Check]:
         """What this kind of growth has to say of its matrices, for animals of these sizes."""

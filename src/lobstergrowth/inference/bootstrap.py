@@ -175,7 +175,7 @@ def _units(frame: pd.DataFrame, cluster: tuple[str, ...]) -> tuple[pd.Series, Ar
     counts = pd.Series(animal_counts(frame), frame.index)
     if cluster:
         batches = batch_numbers(frame, cluster)
-        return batches, np.full(int(batches.nunique()), 1.0), counts
+        return batches, np.ones(len(np.unique(batches))), counts
     animals = animal_numbers(frame)
     return animals, counts.groupby(animals).first().to_numpy(), pd.Series(1.0, frame.index)
 

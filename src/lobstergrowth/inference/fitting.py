@@ -166,7 +166,8 @@ def _much_left_out(
     if lost <= MUCH_MISSING * total:
         return []
     ungrouped = any(cause in reasons.to_numpy() for cause in missing_values(frame, by))
-    remedy = "by=[]" if ungrouped else "Francis()"
+    takes_any = "Francis()" if "release_size" in frame else "MoltIncrement(spread='normal')"
+    remedy = "by=[]" if ungrouped else takes_any
     message = (
         f"{lost:,.0f} of {total:,.0f} records are left out ({count_reasons(reasons)}), and the "
         f"rest may not be typical. To use them, try `{remedy}`."

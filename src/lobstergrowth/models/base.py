@@ -191,6 +191,10 @@ class Model(ABC):
         """
         return None
 
+    def _prior_precision(self, values: Array) -> Array | None:
+        """That of any priors, on the scale of `_record_gradients`. Shape (n_parameters,) * 2."""
+        return None
+
     def _adjust_draws(self, values: Array, draws: Array) -> Array:
         """Draws from the covariance (by draw, group and parameter), moved to follow the likelihood
         where it is known not to be an ellipse around the estimates."""
@@ -203,6 +207,10 @@ class Model(ABC):
     def _covariates(self) -> tuple[str, ...]:
         """The columns, beyond size and time, on which an animal's growth depends."""
         return ()
+
+    def _states(self) -> Mapping[str, tuple[str, ...]]:
+        """Kinds of animal that `at` may choose among, although records need no such column."""
+        return {}
 
     def _known_levels(self) -> Mapping[str, Sequence[str]]:
         """The levels of each factor that the model cannot predict for any other level."""

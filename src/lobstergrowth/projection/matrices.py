@@ -119,12 +119,14 @@ def assembled(
     provenance: Mapping[str, object],
 ) -> Matrices:
     """Each group's projection, as one result."""
-    draws, unmolted = ByGroupAndSeason(), {}
+    draws, unmolted, matured = ByGroupAndSeason(), {}, {}
     for group, projection in projections.items():
         for place, season in enumerate(request.seasons):
             draws[group, season] = projection.matrices[:, place]
             if projection.unmolted is not None:
                 unmolted[group, season] = projection.unmolted[:, place]
+            if projection.matured is not None:
+                matured[group, season] = projection.matured[:, place]
     return Matrices(
         draws=draws,
         edges=request.edges,
@@ -133,6 +135,7 @@ def assembled(
         checks=checks,
         provenance=provenance,
         _unmolted=unmolted if len(unmolted) == len(draws) else None,
+        _matured=matured or None,
     )
 
 

@@ -54,6 +54,7 @@ class Matrices(Displayed):
     checks: Checks
     provenance: Mapping[str, object]
     _unmolted: Mapping[Key, Array] | None = None  # by run and bin; None for a continuous curve
+    _matured: Mapping[Key, Array] | None = None  # the part of `draws` that ends mature
     _year: "Matrices | None" = None  # the seasons in their order, projected at once and binned once
 
     @property
@@ -82,6 +83,19 @@ class Matrices(Displayed):
         )
 
     @property
+    def maturing(self) -> Mapping[Key, pd.Series]:
+        """For each (group, season), the probability of being mature at its end, from each bin."""
+        if self._matured is None:
+            raise FitError(
+                "These matrices know nothing of maturity. See MoltCalendar's `maturity`."
+            )
+        index = pd.Index(self.edges, name="from_size")
+        return ByGroupAndSeason(
+            (key, pd.Series(matured.mean(axis=0).sum(axis=1), index, name="maturing"))
+            for key, matured in self._matured.items()
+        )
+
+    @property
     def given_molt(self) -> Mapping[Key, pd.DataFrame]:
         """For each (group, season), the mean matrix of the animals that molted at least once.
 
@@ -107,6 +121,13 @@ class Matrices(Displayed):
         ``transition_matrices(fit, seasons={"annual": range(1, 13)})``.
         """
         order = self._seasons_from(first)
+        if self._matured is not None and len(order) > 1:
+            if self._year is not None and order == list(self.seasons):
+                return self._whole_year()
+            raise FitError(
+                "Animals that mature in one season grow otherwise in the next, so these matrices "
+                "cannot be multiplied. Make them for one season of twelve months."
+            )
 
         def over_year(parts: Mapping[Key, Array], product: np.ufunc) -> dict[Key, Array]:
             return ByGroupAndSeason(
@@ -119,6 +140,7 @@ class Matrices(Displayed):
             draws=over_year(self.draws, np.matmul),
             seasons={"annual": tuple(month for name in order for month in self.seasons[name])},
             _unmolted=self._unmolted and over_year(self._unmolted, np.multiply),
+            _matured=self._matured and over_year(self._matured, np.matmul),
             _year=None,
         )
         if self._year is None:

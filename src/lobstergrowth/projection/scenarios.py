@@ -1,9 +1,11 @@
 """The kinds of animal that a projection is made for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
+from lobstergrowth._utils.validation import one_of
 from lobstergrowth.data.factors import labels, require_columns, split
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError
@@ -14,15 +16,17 @@ from lobstergrowth.models.terms import missing_values
 
 
 def scenarios(fit: Fit, at: Mapping[str, object] | None = None) -> list[Scenario]:
-    """A scenario for each group, split by sex where that is a covariate, with `at` applied."""
-    covariates = fit.model._covariates()
+    """A scenario for each group, split by sex and maturity where they matter, with `at` applied."""
+    covariates, states = fit.model._covariates(), fit.model._states()
     if not isinstance(at := {} if at is None else at, Mapping):
         raise DataError(f"at must map covariates to values, as in {{'zone': 'upper'}}, not {at!r}.")
     for name, value in at.items():
-        if name not in covariates:
+        if name in states:
+            one_of(f"at[{name!r}]", value, states[name])
+        elif name not in covariates:
             raise DataError(
                 f"at names {name!r}, which is not a covariate of this fit. "
-                f"Its covariates are: {', '.join(covariates) or 'none'}."
+                f"Its covariates are: {', '.join([*covariates, *states]) or 'none'}."
             )
         if not pd.api.types.is_scalar(value) or pd.isna(value):  # type: ignore[call-overload]
             raise DataError(f"at[{name!r}] must be one value, not {value!r}.")
@@ -38,7 +42,17 @@ def scenarios(fit: Fit, at: Mapping[str, object] | None = None) -> list[Scenario
         for sex, animals in split(frame, ["sex"] if "sex" in covariates else []).items():
             label = name if "sex" not in covariates else f"{name}, {sex}" if fit.by else sex
             found.append(Scenario(label, group, animals, animal_counts(animals).sum() / everyone))
-    return found
+    if "maturity" not in states or "maturity" in at:
+        return found
+    return [
+        replace(
+            kind,
+            name=state if kind.name == "all" else f"{kind.name}, {state}",
+            animals=kind.animals.assign(maturity=state),
+        )
+        for kind in found
+        for state in states["maturity"]
+    ]
 
 
 def match_groups(fit: Fit, frame: pd.DataFrame) -> tuple[dict[int, pd.DataFrame], pd.Series]:
