@@ -8,7 +8,6 @@ from scipy import stats
 
 import lobstergrowth as lg
 from lobstergrowth._utils.weighted import weighted_quantile
-from lobstergrowth.analyses.summary import tag_summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -90,7 +89,7 @@ def test_millions_of_animals_give_the_chi_squared_test():
 def test_the_summary_is_that_of_pandas_and_loses_no_record():
     tags = grouped(9)
     tags.frame.loc[:4, "bank"] = None
-    table, frame = tag_summary(tags, by="bank"), written_out(tags).frame
+    table, frame = lg.tag_summary(tags, by="bank"), written_out(tags).frame
     assert table.index.tolist() == ["a", "b", "c", "(no group)", "all"]
     assert table["records"].iloc[:-1].sum() == table.loc["all", "records"] == len(frame)
     frame["size"] = frame["release_size"]
@@ -102,7 +101,7 @@ def test_the_summary_is_that_of_pandas_and_loses_no_record():
 
 def test_the_summary_tells_animals_from_records():
     frame = written_out(grouped(1)).frame.assign(id=np.arange(60) // 3)
-    table = tag_summary(lg.Tags(frame))
+    table = lg.tag_summary(lg.Tags(frame))
     assert table[["records", "animals"]].to_dict("index") == {"all": {"records": 60, "animals": 20}}
     with pytest.raises(lg.DataError, match="no column 'reef'"):
-        tag_summary(lg.Tags(frame), by="reef")
+        lg.tag_summary(lg.Tags(frame), by="reef")

@@ -143,6 +143,21 @@ def test_the_other_papers_fits_come_back(load):
             assert_same(result, load(saved_bytes(result)))
 
 
+def test_a_study_comes_back_and_writes_the_same_files(load, tmp_path):
+    tags, models = lg.read_tags(tag_frame(200)), ["likelihood", "francis", "double"]
+    small = {"bootstrap": 4, "simulations": 2, "shuffles": 9, "edges": [50, 70, 90]}
+    study = lg.study(tags, models=models, rng=1, threads=1, **small)
+    loaded = load(saved_bytes(study))
+    assert_same(study, loaded)
+    assert len(loaded.fits) >= 2
+    written = []
+    for folder, result in [(tmp_path / "first", study), (tmp_path / "second", loaded)]:
+        result.write(folder)
+        written.append({path.name: path.read_bytes() for path in folder.glob("[!.]*")})
+    assert "report.html" in written[0]
+    assert written[0] == written[1]
+
+
 def test_settings_come_back(load):
     seasons = {"wet": (6, 7, 8, 9), "dry": (10, 11, 12, 1, 2, 3, 4, 5)}
     for model in (

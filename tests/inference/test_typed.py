@@ -9,7 +9,6 @@ from export_samples import molt_frame, tag_frame
 
 import lobstergrowth as lg
 from lobstergrowth.export.encoding import model_classes
-from lobstergrowth.inference.typed import from_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -40,7 +39,7 @@ def releases(count, **columns):
 @pytest.mark.parametrize("name", sorted(model_classes()))
 def test_a_fits_own_model_and_values_give_its_matrices(name, tmp_path):
     fit = fitted(name)
-    typed = from_parameters(fit.model, fit.params)
+    typed = lg.from_parameters(fit.model, fit.params)
     assert typed.params.equals(fit.params)
     assert (typed.model, typed.by, typed.data) == (fit.model, fit.by, None)
     lg.save(typed, tmp_path / "typed.lgz")
@@ -54,7 +53,7 @@ def test_every_model_takes_values_with_no_records_behind_it(name):
     settings = fit.model._settings()
     if "reference_size" in settings:
         settings["reference_size"] = fit.model._reference
-    typed = from_parameters(type(fit.model)(**settings), fit.params)
+    typed = lg.from_parameters(type(fit.model)(**settings), fit.params)
     found, expected = (draws(x, uncertainty=False) for x in (typed, fit))
     if name != "fabens":  # whose sigma is then that of a year at liberty
         np.testing.assert_allclose(found, expected, atol=0.15 if fit.model._covariates() else 1e-6)
@@ -62,7 +61,7 @@ def test_every_model_takes_values_with_no_records_behind_it(name):
 
 
 def test_a_curve_gives_its_formula():
-    fit = from_parameters(lg.Fabens(), {"female": FABENS, "male": FABENS | {"l_inf": 190}})
+    fit = lg.from_parameters(lg.Fabens(), {"female": FABENS, "male": FABENS | {"l_inf": 190}})
     tags = lg.simulate_tags(fit, releases(8000, sex=["female", "male"] * 4000), rng=1).frame
     growth = (tags["recapture_size"] - 70).groupby(tags["sex"])
     np.testing.assert_allclose(growth.mean(), np.array([80, 120]) * -np.expm1(-0.3), atol=0.1)
@@ -74,7 +73,7 @@ def test_a_molt_model_has_its_means_at_the_reference_size_and_its_effects_by_nam
     effects |= {"intermolt:zone[upper]": 0, "intermolt:depth": 0, "increment:depth": 0.01}
     model = lg.MoltRenewal(reference_size=70, outliers=False, factors="zone", covariates="depth")
     with pytest.warns(lg.GrowthWarning, match="With no records") as caught:
-        fit = from_parameters(model, RENEWAL | effects)
+        fit = lg.from_parameters(model, RENEWAL | effects)
     assert "Try `at={'depth': 0.0}`" in " ".join(str(warning.message) for warning in caught)
     frame = releases(8000, zone=["lower", "upper"] * 4000, depth=10).assign(days=60)
     once = lg.simulate_tags(fit, frame, rng=1).frame.query("molts == 1")
@@ -86,7 +85,7 @@ def test_a_molt_model_has_its_means_at_the_reference_size_and_its_effects_by_nam
 def test_fixed_values_are_taken_from_the_model():
     model = lg.Francis(60, 100, fixed={"s": {"a, 1": 0.5, "b, 2": 0.7}})
     values = {"nu": 0, "g_beta": 6, "g_alpha": 14}
-    fit = from_parameters(model, {("a", 1): values, ("b", 2): values}, by=["bank", "year"])
+    fit = lg.from_parameters(model, {("a", 1): values, ("b", 2): values}, by=["bank", "year"])
     assert fit.params["b, 2"].to_dict() == {"g_alpha": 14, "g_beta": 6, "nu": 0, "s": 0.7}
     assert fit.summary()["note"].tolist() == ["", "", "", "fixed"] * 2
     growth = lg.growth_at_size(fit, [60, 100])["estimate"]
@@ -98,13 +97,13 @@ def test_a_covariance_follows_the_typed_order_or_its_labels():
     matrix = np.array([[0.0004, 0, -0.08], [0, 0, 0], [-0.08, 0, 25]])
     table = pd.DataFrame(matrix, list(values), list(values)).loc[["l_inf", "k"], ["k", "l_inf"]]
     for covariance in (matrix, matrix.tolist(), table, {"all": table}):
-        fit = from_parameters(lg.Fabens(), values, covariance=covariance)
+        fit = lg.from_parameters(lg.Fabens(), values, covariance=covariance)
         np.testing.assert_allclose(fit.summary()["sd"], [5, 0.02, np.nan])
         assert fit.corr().iloc[0, 1] == pytest.approx(-0.8)
     assert draws(fit).std(axis=1).max() > 0.001
     source = fitted("gamma")
     assert np.allclose(
-        from_parameters(source.model, source.params, covariance=source.cov()).cov(), source.cov()
+        lg.from_parameters(source.model, source.params, covariance=source.cov()).cov(), source.cov()
     )
 
 
@@ -132,7 +131,7 @@ def test_a_covariance_follows_the_typed_order_or_its_labels():
 )
 def test_impossible_values_are_refused(model, values, options, message):
     with pytest.raises(lg.DataError, match=message):
-        from_parameters(model, values, **options)
+        lg.from_parameters(model, values, **options)
 
 
 def test_a_model_in_place_of_a_fit_points_here():

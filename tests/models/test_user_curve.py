@@ -11,8 +11,6 @@ from curve_formulas import TRUTH, recaptures
 
 import lobstergrowth as lg
 from lobstergrowth.export.encoding import model_classes
-from lobstergrowth.inference.typed import from_parameters
-from lobstergrowth.models.curves.user_curve import GrowthCurve
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -38,7 +36,10 @@ def tags():
 
 @cache
 def both(**settings):
-    models = GrowthCurve(von_bertalanffy, start=START, **settings), lg.Francis(60, 100, **settings)
+    models = (
+        lg.GrowthCurve(von_bertalanffy, start=START, **settings),
+        lg.Francis(60, 100, **settings),
+    )
     return [lg.fit(model, tags(), by="sex") for model in models]
 
 
@@ -46,8 +47,8 @@ def test_the_inverse_logistic_gives_the_reference_values(real_data):
     table = pd.read_csv(real_data / "blackisland.csv")
     records = {"release_size": table["l1"], "recapture_size": table["l2"]}
     abalone = lg.read_tags(pd.DataFrame(records).assign(days=365.25 * table["dt"]))
-    start = {"g": 25, "l50": 110, "l95": 160}
-    fit = lg.fit(GrowthCurve(inverse_logistic, start=start, variability=None), abalone)
+    start = {"g": 20, "l50": 100, "l95": 150}
+    fit = lg.fit(lg.GrowthCurve(inverse_logistic, start=start, variability=None), abalone)
     assert fit.params.round(3).tolist()[1:3] == [130.927, 171.914]
     assert fit.params.round(4).tolist()[::3] == [21.0565, 3.1456]
     assert round(-fit.loglik["all"], 3) == 277.012
@@ -71,7 +72,7 @@ def test_it_fits_as_francis_does(settings):
         np.testing.assert_allclose(ours.summary()[column], theirs.summary()[column], rtol=1e-4)
 
 
-@pytest.mark.parametrize("options", [{}, {"parametric": True}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"parametric": True}, {"cluster": "batch"}], ids=str)
 def test_it_bootstraps_as_francis_does_on_any_number_of_threads(options):
     ours, theirs = both(outliers=True, shared=("p",))
     one, two = (lg.bootstrap(ours, 8, rng=1, threads=n, **options).replicates for n in (1, 2))
@@ -100,8 +101,8 @@ def test_it_projects_and_scores_as_francis_does():
 
 def test_a_curve_in_proportion_to_time_is_followed_a_year_at_a_time():
     values = {"g": 20, "l50": 100, "l95": 140}
-    model = GrowthCurve(inverse_logistic, start=values, variability=None)
-    fit, sizes = from_parameters(model, values | {"s": 2}), [2.0]
+    model = lg.GrowthCurve(inverse_logistic, start=values, variability=None)
+    fit, sizes = lg.from_parameters(model, values | {"s": 2}), [2.0]
     for _ in range(15):
         sizes.append(sizes[-1] + inverse_logistic(sizes[-1], 1, **values))
     for known in [(0, 2), (9, sizes[9])]:
@@ -115,7 +116,7 @@ def test_bounds_are_kept_and_reported():
         assert g_alpha <= 12
         return von_bertalanffy(size, years, g_alpha, g_beta)
 
-    fit = lg.fit(GrowthCurve(within, start=START, bounds={"g_alpha": (None, 12)}), tags())
+    fit = lg.fit(lg.GrowthCurve(within, start=START, bounds={"g_alpha": (None, 12)}), tags())
     held = lg.fit(lg.Francis(60, 100, fixed={"g_alpha": 12}), tags())
     np.testing.assert_allclose(fit.params, held.params, rtol=1e-5)
     assert "g_alpha rests on its bound of 12" in str(fit.checks.failed[0])
@@ -125,7 +126,7 @@ def test_the_search_backs_away_from_impossible_values():
     def root(size, years, gap, slope):
         return years * (np.sqrt(gap) - slope * (size - 100))
 
-    fits = [lg.fit(GrowthCurve(root, start={"gap": x, "slope": 0}), tags()) for x in (0.5, 3000)]
+    fits = [lg.fit(lg.GrowthCurve(root, start={"gap": x, "slope": 0}), tags()) for x in (0.5, 3000)]
     np.testing.assert_allclose(fits[0].params, fits[1].params, rtol=1e-5)
 
 
@@ -143,7 +144,7 @@ def test_the_search_backs_away_from_impossible_values():
 )
 def test_a_faulty_function_gets_a_clear_error(function, message):
     with pytest.raises((lg.DataError, lg.FitError), match=message):
-        lg.fit(GrowthCurve(function, start={"g": 5}), tags())
+        lg.fit(lg.GrowthCurve(function, start={"g": 5}), tags())
 
 
 def test_an_error_within_the_bootstrap_is_raised():
@@ -154,7 +155,7 @@ def test_an_error_within_the_bootstrap_is_raised():
         return {True: g * years}[len(calls) < limit]
 
     limit = math.inf
-    fit = lg.fit(GrowthCurve(tiring, start={"g": 5}), tags())
+    fit = lg.fit(lg.GrowthCurve(tiring, start={"g": 5}), tags())
     limit = len(calls) + 100
     with pytest.raises(lg.DataError, match="raised KeyError"):
         lg.bootstrap(fit, 50, rng=1, threads=2)
@@ -165,7 +166,7 @@ def test_no_projection_holds_nan():
     def narrow(size, years, g):
         return np.where(size < 120, g * years, np.nan)
 
-    fit = lg.fit(GrowthCurve(narrow, start={"g": 5}), tags())
+    fit = lg.fit(lg.GrowthCurve(narrow, start={"g": 5}), tags())
     with pytest.raises(lg.FitError, match=r"gives nan for a size of 120"):
         lg.transition_matrices(fit, edges=[100, 120, 140])
 
@@ -186,7 +187,7 @@ def test_no_projection_holds_nan():
 )
 def test_impossible_settings_are_refused(settings, message):
     with pytest.raises(lg.DataError, match=message):
-        GrowthCurve(**{"function": inverse_logistic, "start": {"g": 5}} | settings)
+        lg.GrowthCurve(**{"function": inverse_logistic, "start": {"g": 5}} | settings)
 
 
 def test_a_saved_fit_holds_no_code_and_knows_its_function_again(tmp_path):
@@ -205,12 +206,12 @@ def test_a_saved_fit_holds_no_code_and_knows_its_function_again(tmp_path):
     whole = lg.load(path, function=[inverse_logistic, von_bertalanffy])
     assert whole.model == fit.model == pickle.loads(pickle.dumps(fit)).model
     assert lg.bootstrap(whole, 2, rng=1).replicates.equals(lg.bootstrap(fit, 2, rng=1).replicates)
-    assert GrowthCurve.name not in model_classes()
+    assert lg.GrowthCurve.name not in model_classes()
 
 
 @pytest.mark.parametrize(
     "model",
-    [lg.Fabens(), lg.Francis(), lg.Schnute(), GrowthCurve(von_bertalanffy, start=START)],
+    [lg.Fabens(), lg.Francis(), lg.Schnute(), lg.GrowthCurve(von_bertalanffy, start=START)],
     ids=lambda model: model.name,
 )
 def test_grouped_rows_give_the_fit_of_the_rows_written_out(model):
