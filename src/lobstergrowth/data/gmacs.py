@@ -16,6 +16,7 @@ SEXES = ("male", "female")  # in GMACS's order
 INCREMENT_TYPES = (1, 4)  # of growth data: single molts, with lognormal or gamma errors
 TAG_TYPES = (2, 3)  # tags, with sizes or with class numbers
 WHAT = "a GMACS data file"
+VERSIONS = "GMACS 2.20.14 to 2.20.32"
 
 
 class Layout(NamedTuple):
@@ -107,7 +108,7 @@ def parse_gmacs_data(content: bytes, name: str) -> GmacsData:
             errors.append(error)
     furthest = max(errors, key=lambda error: error.position)
     raise DataError(
-        f"{name} does not have the layout of GMACS 2.20, up to 2.20.33 ({furthest}). "
+        f"{name} does not have the layout of {VERSIONS} ({furthest}). "
         "The fault may lie before that line. Check that one of those versions runs it."
     )
 
