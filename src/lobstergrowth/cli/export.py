@@ -1,22 +1,33 @@
 """The `export` command."""
 
-import os
+from collections.abc import Iterable
 from typing import Any
 
 import click
 
+from lobstergrowth._utils.display import Check
 from lobstergrowth.cli import values
-from lobstergrowth.cli.options import (
-    option,
-    say,
-)
+from lobstergrowth.cli.options import option
+from lobstergrowth.cli.saved import named_groups, saved_matrices, say_written
 from lobstergrowth.errors import DataError
+from lobstergrowth.export.casal2 import write_casal2
 from lobstergrowth.export.gmacs import write_gmacs
-from lobstergrowth.export.saved import load
+from lobstergrowth.export.imult import write_imult
 from lobstergrowth.export.tables import write_csv
 from lobstergrowth.projection.result import Matrices
 
-FORMATS = ("gmacs", "gmacs-molt", "long", "wide", "draws")
+GMACS_OPTIONS = ("classes", "groups", "first", "annual")
+CSV_OPTIONS = ("first", "annual")
+# The options that each format takes.
+FORMATS = {
+    "gmacs": GMACS_OPTIONS,
+    "gmacs-molt": GMACS_OPTIONS,
+    "imult": ("classes", "areas", "sexes", "steps", "ages", "years"),
+    "casal2": ("length_weight", "time_step_proportions"),
+    "long": CSV_OPTIONS,
+    "wide": CSV_OPTIONS,
+    "draws": CSV_OPTIONS,
+}
 
 
 @click.command()
@@ -25,53 +36,89 @@ FORMATS = ("gmacs", "gmacs-molt", "long", "wide", "draws")
 @click.option(
     "--format",
     "form",
-    type=click.Choice(FORMATS),
+    type=click.Choice(list(FORMATS)),
     default="gmacs",
     show_default=True,
-    help="For GMACS: the whole transition, or growth given a molt with the molt probabilities. "
-    "As CSV: a line for each element, for each row, or for each row of every run.",
+    help="For GMACS: the whole transition, or a molt probability and growth given a molt. "
+    "For IMuLT or Casal2. As CSV: a line for each element, for each row, or for each row of every "
+    "run.",
 )
-@option("--classes", "N", "GMACS's size classes: a number, or such as male=20,female=16.")
+@option("--classes", "N", "GMACS's or IMuLT's size classes: a number, or male=20,female=16.")
 @option("--groups", "A,B", "The one or two groups for GMACS, with the males first.")
 @option("--first", "SEASON", "The season with which the year begins.")
 @click.option("--annual", is_flag=True, help="Write the annual matrices to CSV, not the seasons'.")
-def export(saved: str, out: str, form: str, first: str | None, **given: Any) -> None:
-    """Write saved matrices for GMACS, or as CSV.
+@option("--areas", "A,B,...", "The area whose growth each of IMuLT's takes, or their number.")
+@option("--sexes", "A,B", "The sex whose growth each of IMuLT's takes, with the females first.")
+@option("--steps", "A,B,...", "The season that grows in each of IMuLT's time steps, or none.")
+@option("--ages", "N", "IMuLT's number of ages (1).", type=int)
+@option("--years", "N", "At least IMuLT's number of years (96).", type=int)
+@option("--length-weight", "LABEL", "Casal2's @length_weight block, or male=A,female=B.")
+@option("--time-step-proportions", "A,B,...", "The share of growth in each of Casal2's steps (1).")
+def export(saved: str, out: str, form: str, **options: Any) -> None:
+    """Write saved matrices for GMACS, IMuLT or Casal2, or as CSV.
 
-    SAVED is a file such as DIR/likelihood_matrices.lgz, from `study` or `fit --matrices`.
+    SAVED is the folder that `recommend` wrote, or a file such as DIR/likelihood_matrices.lgz, from
+    `study` or `fit --matrices`. To put them into a GMACS control file, use `patch-gmacs`.
     """
-    if os.path.isdir(saved):
-        found = sorted(name for name in os.listdir(saved) if name.endswith("_matrices.lgz"))
-        if len(found) != 1:
-            raise DataError(f"Name a file of matrices. {saved} has {', '.join(found) or 'none'}.")
-        saved = os.path.join(saved, found[0])
-    if not isinstance(matrices := load(saved), Matrices):
-        raise DataError(f"{saved} holds a fit. Name a file of matrices, from `fit --matrices`.")
+    given = {name: value for name, value in options.items() if value is not None}
+    if not given["annual"]:
+        del given["annual"]
+    for name in given:
+        if name not in FORMATS[form]:
+            takers = ", ".join(other for other, names in FORMATS.items() if name in names)
+            raise DataError(f"--{name.replace('_', '-')} is for the formats {takers}, not {form}.")
+    matrices = saved_matrices(saved)
+    if "classes" in given:
+        given["classes"] = _by_group(given["classes"], "--classes", "male=20,female=16")
+    say_written(out, matrices, _write(matrices, out, form, given))
+
+
+def _write(matrices: Matrices, out: str, form: str, given: dict[str, Any]) -> Iterable[Check]:
+    if form == "imult":
+        return write_imult(matrices, out, **given | _imult_lists(given, matrices))
+    if form == "casal2":
+        return write_casal2(matrices, out, **_casal2_options(given))
     if form.startswith("gmacs"):
-        groups = given["groups"] and _groups(given["groups"], matrices)
-        kind = "molt" if form == "gmacs-molt" else "whole"
-        classes = _classes(given["classes"])
-        write_gmacs(matrices, out, form=kind, classes=classes, groups=groups, first=first)
-    elif given["classes"] or given["groups"]:
-        raise DataError("--classes and --groups are for the GMACS formats.")
-    else:
-        if given["annual"] or first:
-            matrices = matrices.annual(first=first)
-        write_csv(matrices, out, form=form)
-    for check in matrices.checks.failed:
-        say(f"Warning: {check}", err=True)
-    say(f"Wrote {out}, from {matrices.provenance['title']} on {matrices.provenance['source']}.")
+        return write_gmacs(
+            matrices,
+            out,
+            form="molt" if form == "gmacs-molt" else "whole",
+            classes=given.get("classes"),
+            groups=named_groups(given.get("groups"), matrices),
+            first=given.get("first"),
+        )
+    if "annual" in given or "first" in given:
+        matrices = matrices.annual(first=given.get("first"))
+    write_csv(matrices, out, form=form)
+    return ()
 
 
-def _groups(text: str, matrices: Matrices) -> list[str]:
-    """One or two groups, whose own names may hold commas."""
-    splits = [[text], *([text[:i], text[i + 1 :]] for i, c in enumerate(text) if c == ",")]
-    trimmed = ([name.strip() for name in split] for split in splits)
-    return next((s for s in trimmed if set(s) <= set(matrices.groups)), values.items(text))
+def _imult_lists(given: dict[str, Any], matrices: Matrices) -> dict[str, Any]:
+    lists: dict[str, Any] = {
+        name: values.items(given[name]) for name in ("areas", "sexes", "steps") if name in given
+    }
+    if "steps" in lists:
+        lists["steps"] = [None if step.lower() == "none" else step for step in lists["steps"]]
+    areas = given.get("areas", "")
+    # An area's name may be a number too.
+    if areas.isdecimal() and not any(areas in group.split(", ") for group in matrices.groups):
+        lists["areas"] = int(areas)
+    return lists
 
 
-def _classes(text: str | None) -> Any:
-    if text is None or "=" not in text:
-        return None if text is None else values.value(text)
-    counts = values.assignments(values.items(text), "--classes", "male=20,female=16")
+def _casal2_options(given: dict[str, Any]) -> dict[str, Any]:
+    options = dict(given)
+    if "=" in given.get("length_weight", ""):
+        texts = values.items(given["length_weight"])
+        options["length_weight"] = values.assignments(texts, "--length-weight", "male=A,female=B")
+    if "time_step_proportions" in given:
+        texts = values.items(given["time_step_proportions"])
+        options["time_step_proportions"] = values.numbers(texts, "--time-step-proportions", "0,1")
+    return options
+
+
+def _by_group(text: str, flag: str, example: str) -> Any:
+    if "=" not in text:
+        return values.value(text)
+    counts = values.assignments(values.items(text), flag, example)
     return {group: values.value(count) for group, count in counts.items()}

@@ -1,0 +1,46 @@
+"""What the commands that export share: finding saved matrices, and saying what was written."""
+
+import os
+from collections.abc import Iterable
+
+from lobstergrowth._utils.display import Check
+from lobstergrowth.cli import values
+from lobstergrowth.cli.options import say
+from lobstergrowth.errors import DataError
+from lobstergrowth.export.saved import load
+from lobstergrowth.projection.result import Matrices
+
+RECOMMENDED = "recommended_matrices.lgz"
+
+
+def saved_matrices(saved: str) -> Matrices:
+    """Those in a file, or in a folder: the recommended ones, or else the only ones."""
+    if os.path.isdir(saved):
+        found = sorted(name for name in os.listdir(saved) if name.endswith("_matrices.lgz"))
+        if RECOMMENDED in found:
+            found = [RECOMMENDED]
+        if len(found) != 1:
+            raise DataError(f"Name a file of matrices. {saved} has {', '.join(found) or 'none'}.")
+        saved = os.path.join(saved, found[0])
+    result = load(saved)
+    if not isinstance(result, Matrices):
+        raise DataError(
+            f"{saved} holds a {type(result).__name__.lower()}. Name a file of matrices, from "
+            "`recommend` or `fit --matrices`."
+        )
+    return result
+
+
+def named_groups(text: str | None, matrices: Matrices) -> list[str] | None:
+    """One or two groups, whose own names may hold commas."""
+    if not text:
+        return None
+    splits = [[text], *([text[:i], text[i + 1 :]] for i, c in enumerate(text) if c == ",")]
+    trimmed = ([name.strip() for name in split] for split in splits)
+    return next((s for s in trimmed if set(s) <= set(matrices.groups)), values.items(text))
+
+
+def say_written(out: str, matrices: Matrices, checks: Iterable[Check] = ()) -> None:
+    for check in (*matrices.checks.failed, *checks):
+        say(check if check.passed else f"Warning: {check}", err=not check.passed)
+    say(f"Wrote {out}, from {matrices.provenance['title']} on {matrices.provenance['source']}.")
