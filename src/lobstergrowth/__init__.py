@@ -23,6 +23,7 @@ from lobstergrowth.evaluation.scores import log_score
 from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_tests
 from lobstergrowth.evaluation.stepwise import stepwise
 from lobstergrowth.export.gmacs import write_gmacs
+from lobstergrowth.export.gmacs_patch import patch_gmacs
 from lobstergrowth.export.saved import load, save
 from lobstergrowth.export.tables import write_csv
 from lobstergrowth.inference.bootstrap import bootstrap
@@ -97,6 +98,7 @@ __all__ = [
     "mortality",
     "movement",
     "paired_differences",
+    "patch_gmacs",
     "penalty_sweep",
     "permutation_tests",
     "plot",
