@@ -24,6 +24,7 @@ from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_t
 from lobstergrowth.evaluation.stepwise import stepwise
 from lobstergrowth.export.gmacs import write_gmacs
 from lobstergrowth.export.gmacs_patch import patch_gmacs
+from lobstergrowth.export.imult import write_imult
 from lobstergrowth.export.saved import load, save
 from lobstergrowth.export.tables import write_csv
 from lobstergrowth.inference.bootstrap import bootstrap
@@ -121,4 +122,5 @@ __all__ = [
     "weekly_growth",
     "write_csv",
     "write_gmacs",
+    "write_imult",
 ]
