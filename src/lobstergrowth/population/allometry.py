@@ -107,7 +107,8 @@ class LengthWeight(Displayed):
             if len(self.tests) and self.tests["p_value"]["curve"] < 1 - self.level:
                 warn(
                     "The groups' length-weight curves differ, and the pooled one is being used. "
-                    "Choose one with `group=`, or accept the pooled curve with group='all'."
+                    "Choose a group's own, or group='all' to accept the pooled one. "
+                    f"Try `group={list(self._lines)[1]!r}`."
                 )
             group = "all"
         if group not in self._lines:

@@ -30,7 +30,8 @@ def _choice_check(fit: Mixture, fits: list[Mixture]) -> Check:
     if rival is not None and rival.bic < fit.bic + CLOSE_BIC:
         problem = (
             f"The number of classes is in doubt: BIC is {fit.bic:.1f} for {len(fit)} and "
-            f"{rival.bic:.1f} for {len(rival)}. Compare the class means with a growth curve."
+            f"{rival.bic:.1f} for {len(rival)}. Compare the class means with a growth curve. "
+            f"Try `classes={len(rival)}`."
         )
     elif len(fit) == MOST_CLASSES:
         problem = f"BIC was still falling at {MOST_CLASSES} classes. See the probit plot."
