@@ -22,6 +22,7 @@ from lobstergrowth.evaluation.residuals import residuals
 from lobstergrowth.evaluation.scores import log_score
 from lobstergrowth.evaluation.selection import aicc, likelihood_ratio, pooling_tests
 from lobstergrowth.evaluation.stepwise import stepwise
+from lobstergrowth.export.casal2 import write_casal2
 from lobstergrowth.export.gmacs import write_gmacs
 from lobstergrowth.export.gmacs_patch import patch_gmacs
 from lobstergrowth.export.imult import write_imult
@@ -120,6 +121,7 @@ __all__ = [
     "tag_summary",
     "transition_matrices",
     "weekly_growth",
+    "write_casal2",
     "write_csv",
     "write_gmacs",
     "write_imult",
