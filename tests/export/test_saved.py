@@ -158,6 +158,13 @@ def test_a_study_comes_back_and_writes_the_same_files(load, tmp_path):
     assert written[0] == written[1]
 
 
+def test_a_calibration_comes_back(load):
+    releases = tag_frame().assign(days=365)
+    result = lg.calibration(fitted("francis"), lg.simulate_tags(fitted("francis"), releases, rng=1))
+    assert len(result.table)
+    assert_same(result, load(saved_bytes(result)))
+
+
 def test_settings_come_back(load):
     seasons = {"wet": (6, 7, 8, 9), "dry": (10, 11, 12, 1, 2, 3, 4, 5)}
     for model in (

@@ -20,6 +20,7 @@ import numpy as np
 
 from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth.data.records import Molts, Tags
+from lobstergrowth.evaluation.calibration import Calibration
 from lobstergrowth.evaluation.comparison import Comparison
 from lobstergrowth.export import soundness
 from lobstergrowth.inference.result import Fit
@@ -116,3 +117,4 @@ register_result("molts", Molts, soundness.check_records)
 register_result("fit", Fit, soundness.check_fit)
 register_result("matrices", Matrices, soundness.check_matrices)
 register_result("comparison", Comparison)
+register_result("calibration", Calibration)
