@@ -16,6 +16,7 @@ from lobstergrowth.cli.check import check
 from lobstergrowth.cli.export import export
 from lobstergrowth.cli.fit import fit
 from lobstergrowth.cli.options import say
+from lobstergrowth.cli.patch_gmacs import patch_gmacs
 from lobstergrowth.cli.study import study
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 
@@ -23,7 +24,7 @@ INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports those signals
 
 
 @click.group(
-    commands=[study, fit, check, export],
+    commands=[patch_gmacs, study, fit, check, export],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="lobstergrowth %(version)s")
