@@ -16,6 +16,16 @@ SMALL = {"edges": [50, 60, 70, 90], "simulations": 2, "animals": 200, "rng": 2, 
 FABENS = {"l_inf": 150, "k": 0.3, "sigma": 2}
 RENEWAL = {"intermolt:mean": 200, "intermolt:size": 0, "intermolt:cv": 0.3}
 RENEWAL |= {"increment:mean": 6, "increment:size": -0.01, "increment:cv": 0.2, "error_sd": 0.5}
+# What a user would read off the fit, and type in with its parameters.
+MUST_BE_GIVEN = {
+    "renewal": lambda model: {"reference_size": model._reference},
+    "calendar": lambda model: {
+        "knots": model._knots,
+        "windows": model._window_count,
+        "resolution": model._width,
+        "largest_increment": model._largest_increment,
+    },
+}
 
 
 @cache
@@ -50,9 +60,7 @@ def test_a_fits_own_model_and_values_give_its_matrices(name, tmp_path):
 @pytest.mark.parametrize("name", sorted(model_classes()))
 def test_every_model_takes_values_with_no_records_behind_it(name):
     fit = fitted(name)
-    settings = fit.model._settings()
-    if "reference_size" in settings:
-        settings["reference_size"] = fit.model._reference
+    settings = fit.model._settings() | MUST_BE_GIVEN.get(name, lambda model: {})(fit.model)
     typed = lg.from_parameters(type(fit.model)(**settings), fit.params)
     found, expected = (draws(x, uncertainty=False) for x in (typed, fit))
     if name != "fabens":  # whose sigma is then that of a year at liberty
