@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from florida_by_hand import as_tags, has_molted, simulated_frame, simulated_tags
 
 import lobstergrowth as lg
-from lobstergrowth.models.florida.generalized import _Table
+from lobstergrowth.models.florida.generalized_terms import Terms
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -146,4 +146,5 @@ def test_separation_is_judged_on_every_record_of_a_large_file():
     # One late animal that did not molt, and is the last to be looked at, ends the separation.
     late = frame.query("days > 90 and 65 < release_size < 75").iloc[-1:]
     last = late.assign(recapture_size=late.release_size)
-    _Table(model, pd.concat([frame.drop(late.index), last])).refuse_separation()
+    frame = pd.concat([frame.drop(late.index), last])
+    Terms(frame, model._outcomes(frame), {}).refuse_separation()

@@ -1,4 +1,5 @@
-"""The double regression model (Munro 1974; Ehrhardt 2008).
+"""The double regression model (Munro 1974; Ehrhardt 2008), with the equation numbers of Zhang and
+Yao (2018).
 
 Records are pooled into cells of one size bin, outcome and time at liberty, which is all that a
 bin's probit regression needs. A replicate decides afresh which bins are usable. The parameters are
@@ -15,7 +16,7 @@ from lobstergrowth._core.arithmetic cimport (
 )
 from lobstergrowth._core.intermolt cimport intermolt, schedule_molts
 from lobstergrowth._core.problem cimport (
-    OK, SINGULAR, TOO_FEW_BINS, TOO_FEW_MOLTS, Problem, Sample, Status, data_of,
+    OK, SINGULAR, TOO_FEW_BINS, TOO_FEW_MOLTS, Kernel, Problem, Sample, Status, data_of,
 )
 from lobstergrowth._core.regression cimport least_squares, least_squares_room
 from lobstergrowth._core.simulator cimport Herd, Process
@@ -24,6 +25,13 @@ from lobstergrowth._core.streams cimport Stream, normal, uniform
 
 cdef enum:
     SCALE, RATE, SLOPE, INTERCEPT, SPREAD, PARAMETERS
+
+# Rows of the workspace, with one value a bin. The first three are the first regression's columns.
+cdef enum:
+    ONE, SIZE, LOG_PERIOD, IS_USED, MEDIAN, VERDICT, BIN_ROWS
+
+cdef enum:
+    UNMOLTED, MOLTED
 
 # What became of a size bin.
 cpdef enum Verdict:
@@ -59,7 +67,8 @@ cdef class Probit(Likelihood):
             # The chance of the outcome seen is Phi(z). Below 0 it is kept as tail * bell.
             sign = 2 * molted[i] - 1
             z = sign * (intercept + slope * days[i])
-            bell, tail = exp(-0.5 * z * z), scaled_normal_tail(fabs(z))
+            bell = exp(-0.5 * z * z)
+            tail = scaled_normal_tail(fabs(z))
             chance = tail if z < 0 else 1 - tail * bell
             out[i] = (0.5 * z * z if z < 0 else 0.0) - log(chance)
             out[BLOCK + i] = -sign * exp(-LOG_ROOT_2_PI) * (1.0 if z < 0 else bell) / chance
@@ -90,7 +99,9 @@ cdef class TwoRegressions(Problem):
     def __cinit__(self, probits, bin_starts, cell_of, cell_days, cell_molted, size, increment):
         cdef Objective probit
         self._probits = tuple(probits)
-        self.bins, self.cells, self.records = len(probits), len(cell_days), len(size)
+        self.bins = len(probits)
+        self.cells = len(cell_days)
+        self.records = len(size)
         self.outputs = PARAMETERS
         self.bin_starts = self.hold_indices(bin_starts, self.bins + 1, 0, self.cells + 1)
         self.cell_of = self.hold_indices(cell_of, self.records, 0, self.cells)
@@ -115,7 +126,7 @@ cdef class TwoRegressions(Problem):
                 raise ValueError("each probit must be over the cells of its bin")
             self.probits[number] = <void*>probit
             room = max(room, probit.workspace)
-        self.workspace = 6 * self.bins + self.cells + room
+        self.workspace = BIN_ROWS * self.bins + self.cells + room
 
     cdef Verdict find_median(
         self, Py_ssize_t number, const Sample* cells, double* median, double* work
@@ -133,14 +144,14 @@ cdef class TwoRegressions(Problem):
             if sample.weights[cell] > 0:
                 shortest[molted] = at_most(shortest[molted], self.cell_days[cell])
                 longest[molted] = at_least(longest[molted], self.cell_days[cell])
-        if counts[0] + counts[1] < FEWEST_RECORDS:
+        if counts[UNMOLTED] + counts[MOLTED] < FEWEST_RECORDS:
             return FEW_RECORDS
-        if at_most(counts[0], counts[1]) < FEWEST_OF_EACH:
+        if at_most(counts[UNMOLTED], counts[MOLTED]) < FEWEST_OF_EACH:
             return FEW_OF_ONE_OUTCOME
-        if longest[1] <= shortest[0]:
+        if longest[MOLTED] <= shortest[UNMOLTED]:
             return NOT_RISING
-        if longest[0] <= shortest[1]:  # the curve tends to a step in the middle of the gap
-            median[0] = (longest[0] + shortest[1]) / 2
+        if longest[UNMOLTED] <= shortest[MOLTED]:  # the curve tends to a step within the gap
+            median[0] = (longest[UNMOLTED] + shortest[MOLTED]) / 2
             return USED
         sample.weights += first
         if (<Objective>self.probits[number]).refit(&sample, line, work) != OK:
@@ -148,67 +159,83 @@ cdef class TwoRegressions(Problem):
         if not line[1] > 0:
             return NOT_RISING
         median[0] = -line[0] / line[1]
-        return USED if 0 < median[0] <= at_least(longest[0], longest[1]) else MEDIAN_OUTSIDE
+        if 0 < median[0] <= at_least(longest[UNMOLTED], longest[MOLTED]):
+            return USED
+        return MEDIAN_OUTSIDE
 
     cdef Status refit(self, const Sample* sample, double* out, double* work) noexcept nogil:
-        # One value a bin: the three columns of the first regression, its weights, and two reports.
-        cdef Py_ssize_t bins = self.bins, number, first, count, i
-        cdef double* used = work + 3 * bins
-        cdef double* medians = work + 4 * bins
-        cdef double* verdicts = work + 5 * bins
-        cdef double* cell_weights = work + 6 * bins
-        cdef double* rest = cell_weights + self.cells
-        cdef double[3] line
+        """Equation 8, g = e exp(g L): log(2 x median) on mean size, with each bin counted once."""
+        cdef Py_ssize_t bins = self.bins, number, i
+        cdef double* used = work + IS_USED * bins
+        cdef double* medians = work + MEDIAN * bins
+        cdef double* cell_weights = work + BIN_ROWS * bins
+        cdef double* scratch = cell_weights + self.cells
+        cdef double[3] line  # the intercept, the slope and the residual SD
+        cdef Verdict verdict
         cdef Sample cells = sample[0]
-        memset(work, 0, 8 * (6 * bins + self.cells))
+        memset(work, 0, sizeof(double) * (BIN_ROWS * bins + self.cells))
         for i in range(self.records):
             cell_weights[self.cell_of[i]] += sample.weights[i]
         cells.weights = cell_weights
+
         for number in range(bins):
             medians[number] = NAN
-            verdicts[number] = <int>self.find_median(number, &cells, medians + number, rest)
-            if verdicts[number] == <int>USED:
-                first = self.first_records[number]
-                count = self.first_records[number + 1] - first
-                used[number] = work[number] = 1
-                work[bins + number] = (
-                    dot(sample.weights + first, self.size + first, count)
-                    / total(sample.weights + first, count) - self.centre
-                )
-                work[2 * bins + number] = log(2 * medians[number])
+            verdict = self.find_median(number, &cells, medians + number, scratch)
+            work[VERDICT * bins + number] = <int>verdict
+            if verdict == USED:
+                used[number] = 1
+                work[ONE * bins + number] = 1
+                work[SIZE * bins + number] = self.mean_size(number, sample.weights) - self.centre
+                work[LOG_PERIOD * bins + number] = log(2 * medians[number])
         if total(used, bins) < FEWEST_BINS:
             return TOO_FEW_BINS
-        if not least_squares(work, 2, bins, used, line, rest):
+        if not least_squares(work, 2, bins, used, line, scratch):
             return SINGULAR
-        out[SCALE], out[RATE] = exp(line[0] - line[1] * self.centre), line[1]
-        return self.regress_postmolt(sample.weights, out, rest)
+        out[SCALE] = exp(line[0] - line[1] * self.centre)
+        out[RATE] = line[1]
+        return self.regress_postmolt(sample.weights, out, scratch)
+
+    cdef double mean_size(self, Py_ssize_t number, const double* weights) noexcept nogil:
+        cdef Py_ssize_t first = self.first_records[number]
+        cdef Py_ssize_t count = self.first_records[number + 1] - first
+        return dot(weights + first, self.size + first, count) / total(weights + first, count)
 
     cdef Status regress_postmolt(
         self, const double* weights, double* out, double* work
     ) noexcept nogil:
+        """Equation 9, postmolt size = h L + o, over animals that molted within one period."""
         cdef Py_ssize_t count = self.molter_count, i
-        cdef const double* size = self.molter_columns + count
+        cdef const double* centred_size = self.molter_columns + count
         cdef const double* days = self.molter_days
-        cdef double scale = out[SCALE], rate = out[RATE], centre = self.centre
-        cdef double[3] line
+        cdef double* single_weights = work
+        cdef double scale = out[SCALE], rate = out[RATE], centre = self.centre, period
+        cdef double[3] line  # of the increment, so its slope is h - 1
         for i in range(count):
-            work[i] = weights[self.molters[i]]
+            single_weights[i] = weights[self.molters[i]]
         for i in range(count):
-            work[i] *= 1.0 if days[i] <= intermolt(scale, rate, size[i] + centre) else 0.0
-        if not least_squares(self.molter_columns, 2, count, work, line, work + count):
+            period = intermolt(scale, rate, centred_size[i] + centre)
+            single_weights[i] *= 1.0 if days[i] <= period else 0.0
+        if not least_squares(self.molter_columns, 2, count, single_weights, line, work + count):
             return TOO_FEW_MOLTS
-        out[SLOPE], out[INTERCEPT], out[SPREAD] = 1 + line[1], line[0] - line[1] * centre, line[2]
+        out[SLOPE] = 1 + line[1]
+        out[INTERCEPT] = line[0] - line[1] * centre
+        out[SPREAD] = line[2]
         return OK
 
-    def explain(self):
-        """With every weight 1: the status, the estimates, and each bin's median and verdict."""
+    def explain(self, weights):
+        """The status and the estimates, with each bin's median (days) and its Verdict."""
+        cdef Kernel scratch = Kernel()
         cdef int stop = 0
         cdef Sample sample
-        ones, out, work = np.ones(self.records), np.zeros(PARAMETERS), np.zeros(self.workspace)
-        sample.weights, sample.stream, sample.stop = data_of(ones, self.records), 0, &stop
+        sample.weights = scratch.hold(weights, self.records)
+        sample.stream = 0
+        sample.stop = &stop
+        out = np.zeros(PARAMETERS)
+        work = np.zeros(self.workspace)
         status = self.refit(&sample, data_of(out, PARAMETERS), data_of(work, self.workspace))
-        medians, verdicts = work[4 * self.bins:6 * self.bins].reshape(2, self.bins)
-        return status, out, medians, [Verdict(int(verdict)) for verdict in verdicts]
+        by_bin = work[:BIN_ROWS * self.bins].reshape(BIN_ROWS, self.bins)
+        verdicts = [Verdict(int(verdict)) for verdict in by_bin[<int>VERDICT]]
+        return status, out, by_bin[<int>MEDIAN], verdicts
 
 
 cdef double _excess_over(double cut, Stream* stream) noexcept nogil:

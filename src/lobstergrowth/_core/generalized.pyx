@@ -1,4 +1,5 @@
-"""The generalized regression model (Muller et al. 1997).
+"""The generalized regression model (Muller et al. 1997), with the equation numbers of Zhang and Yao
+(2018).
 
 Both regressions share their terms: intercept, size, days, then an indicator for each level of a
 factor, with the seasons first. The parameters are the logistic coefficients, the coefficients of
@@ -37,7 +38,7 @@ cdef inline double softplus_inverse(double y) noexcept nogil:
 
 
 cdef class Logistic(Likelihood):
-    """The regression of `molted` on `columns`, which has one row a term."""
+    """Equation 6: the regression of `molted` on `columns`, of shape (n_terms, n_records)."""
 
     cdef const double* columns
 
@@ -101,7 +102,46 @@ cdef class Regressions(Problem):
         ):
             return SINGULAR
         status = self.logistic.refit(sample, out, work)
+        # Under separation the coefficients run off, and their variances grow without limit.
         return SEPARATED if self.logistic.variance_growth(work) > 1e4 else status
+
+
+# For each animal of a herd: the two regressions at an age of 0, and the days to the season's end.
+cdef struct Today:
+    double logit[BLOCK]
+    double log_increment[BLOCK]
+    double days_left[BLOCK]
+
+
+cdef inline void draw_ages(Herd* herd, const double* logit, double rate) noexcept nogil:
+    """The days since the last molt at a random moment: each is as likely as lasting so long."""
+    cdef double tail, age
+    cdef Py_ssize_t count = herd.count, i
+    for i in range(count):
+        tail = uniform(&herd.stream[i]) * softplus(0.5 * rate - logit[i])
+        age = -(softplus_inverse(tail) + logit[i]) / rate - 0.5
+        herd.traits[AGE][i] = at_least(round_up(age), 0)
+
+
+cdef inline void draw_waits(
+    Herd* herd, const double* logit_at_molt, double rate, double* wait
+) noexcept nogil:
+    """The whole days until 1 - F, the probability of no molt yet, is a random share of itself.
+
+    For a share u the logit x must rise by log(1 + (1 - u) exp(-x)) - log(u). That is written in
+    exp(-|x|), which cannot overflow.
+    """
+    cdef double[BLOCK] logit, ratio
+    cdef double days_per_logit = 1 / rate, share, odds, rise
+    cdef Py_ssize_t count = herd.count, i
+    for i in range(count):
+        share = uniform(&herd.stream[i])
+        logit[i] = logit_at_molt[i] + rate * herd.traits[AGE][i]
+        odds = exp(-fabs(logit[i]))
+        ratio[i] = (odds + 1 - share if logit[i] < 0 else odds * (1 - share) + 1) / share
+    for i in range(count):
+        rise = at_least(-logit[i], 0) + log(ratio[i])
+        wait[i] = at_least(round_up(rise * days_per_logit), 1)
 
 
 cdef class DailyHazard(Process):
@@ -118,7 +158,9 @@ cdef class DailyHazard(Process):
     cdef const double* days_left
 
     def __cinit__(self, Py_ssize_t terms, Py_ssize_t covariates, season_terms, days_left):
-        self.terms, self.covariates, self.parameters = terms, covariates, 2 * terms + 1
+        self.terms = terms
+        self.covariates = covariates
+        self.parameters = 2 * terms + 1
         self.cycle = len(season_terms)
         if not 0 <= covariates <= terms - FIRST_LEVEL or self.cycle == 0 or np.min(days_left) < 1:
             raise ValueError("the terms or the calendar do not fit this model")
@@ -136,44 +178,54 @@ cdef class DailyHazard(Process):
         )
         herd.traits[AGE][animal] = 0
 
-    cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
-        cdef double[BLOCK] logit, log_increment, days_left, wait
+    cdef void linear_terms(
+        self, const double* theta, const Herd* herd, Today* today
+    ) noexcept nogil:
+        """Equations 6 and 7 for each animal's size and season, without the term in days."""
         cdef const double* increment = theta + self.terms
-        cdef double* age = herd.traits[AGE]
-        cdef double rate = theta[DAYS], per_day = increment[DAYS], spread = increment[self.terms]
-        cdef double cycle = self.cycle, per_cycle = 1 / cycle, days_each = 1 / rate, day, step, tail
-        cdef int[BLOCK] today
+        cdef double cycle = self.cycle, per_cycle = 1 / cycle, day
+        cdef double logit_per_mm = theta[SIZE], log_increment_per_mm = increment[SIZE]
+        cdef int[BLOCK] calendar_day
         cdef Py_ssize_t count = herd.count, i, term
         for i in range(count):
             day = at_most(herd.day[i], 1e9) if herd.day[i] > 0 else 0.0
-            today[i] = <int>(day - cycle * <int>((day + 1e-3) * per_cycle))
-            logit[i] = herd.traits[MOLT_EFFECT][i] + theta[SIZE] * herd.size[i]
-            log_increment[i] = herd.traits[INCREMENT_EFFECT][i] + increment[SIZE] * herd.size[i]
+            calendar_day[i] = <int>(day - cycle * <int>((day + 1e-3) * per_cycle))  # day % cycle
+            today.logit[i] = herd.traits[MOLT_EFFECT][i] + logit_per_mm * herd.size[i]
+            today.log_increment[i] = (
+                herd.traits[INCREMENT_EFFECT][i] + log_increment_per_mm * herd.size[i]
+            )
         for i in range(count):
-            term, days_left[i] = self.season_terms[today[i]], self.days_left[today[i]]
-            logit[i] += theta[term] * (term > 0)
-            log_increment[i] += increment[term] * (term > 0)
+            term = self.season_terms[calendar_day[i]]
+            today.days_left[i] = self.days_left[calendar_day[i]]
+            today.logit[i] += theta[term] * (term > 0)
+            today.log_increment[i] += increment[term] * (term > 0)
+
+    cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
+        cdef Today today
+        cdef double[BLOCK] wait
+        cdef const double* increment = theta + self.terms
+        cdef double* age = herd.traits[AGE]
+        cdef double rate = theta[DAYS], per_day = increment[DAYS], spread = increment[self.terms]
+        cdef double days, age_then, growth
+        cdef bint molts
+        cdef Py_ssize_t count = herd.count, i
         if not rate > 0:  # the probability never rises, so the hazard is zero
             for i in range(count):
-                herd.due[i], herd.increment[i] = INFINITY, 0
+                herd.due[i] = INFINITY
+                herd.increment[i] = 0
             return
-        if midcycle:  # the chance of each age is proportional to that of lasting so long
-            for i in range(count):
-                tail = uniform(&herd.stream[i]) * softplus(0.5 * rate - logit[i])
-                age[i] = at_least(round_up(-(softplus_inverse(tail) + logit[i]) / rate - 0.5), 0)
-        for i in range(count):  # how far the logit rises before 1 - F is a random share of itself
-            tail = uniform(&herd.stream[i])
-            logit[i] += rate * age[i]
-            step = exp(-fabs(logit[i]))
-            wait[i] = (step + 1 - tail if logit[i] < 0 else step * (1 - tail) + 1) / tail
+
+        self.linear_terms(theta, herd, &today)
+        if midcycle:
+            draw_ages(herd, today.logit, rate)
+        draw_waits(herd, today.logit, rate, wait)
         for i in range(count):
-            step = at_least(-logit[i], 0) + log(wait[i])
-            wait[i] = at_least(round_up(step * days_each), 1)
-        for i in range(count):
-            log_increment[i] += spread * normal(&herd.stream[i])
-        for i in range(count):
-            day = age[i] + at_most(wait[i], days_left[i])
-            step = exp(log_increment[i] + per_day * day)
-            herd.due[i] = herd.day[i] + at_most(wait[i], days_left[i])
-            herd.increment[i] = <double>NO_MOLT if wait[i] > days_left[i] else step
-            age[i] = day if wait[i] > days_left[i] else 0.0
+            today.log_increment[i] += spread * normal(&herd.stream[i])
+        for i in range(count):  # the event is the molt or the season's end, whichever is first
+            molts = not wait[i] > today.days_left[i]
+            days = at_most(wait[i], today.days_left[i])
+            age_then = age[i] + days
+            growth = exp(today.log_increment[i] + per_day * age_then)
+            herd.due[i] = herd.day[i] + days
+            herd.increment[i] = growth if molts else <double>NO_MOLT
+            age[i] = 0.0 if molts else age_then

@@ -1,23 +1,16 @@
 """The double regression model: intermolt periods from size bins, then postmolt on premolt size."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.double_regression import (
-    Probit,
-    TruncatedNormalMolts,
-    TwoRegressions,
-    Verdict,
-)
+from lobstergrowth._core.double_regression import TruncatedNormalMolts, Verdict
 from lobstergrowth._core.problem import Status
-from lobstergrowth._core.smooth import Objective
-from lobstergrowth._utils.constants import MAX_BINS
 from lobstergrowth._utils.display import Check
-from lobstergrowth._utils.validation import number, within_limit
+from lobstergrowth._utils.validation import number
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import FitError
 from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.models.base import (
@@ -27,18 +20,17 @@ from lobstergrowth.models.base import (
     OutOfScope,
     Parameter,
     Refit,
-    increments,
     refuse_parametric,
 )
+from lobstergrowth.models.florida.double_bins import SizeBins
+from lobstergrowth.models.florida.regression import normal_loglik, regression_covariance
 from lobstergrowth.models.florida.threshold import (
+    EVERY_RECORD,
     ThresholdModel,
     enough_molts,
-    normal_loglik,
-    regression_covariance,
     rising_intermolt,
     steps_table,
 )
-from lobstergrowth.models.optimise import Search
 
 VERDICTS = {
     Verdict.USED: "",
@@ -78,11 +70,10 @@ class DoubleRegression(ThresholdModel):
         )
 
     def _unusable(self, frame: pd.DataFrame) -> dict[str, pd.Series]:
-        small: dict[str, pd.Series] = {
-            OutOfScope(f"released below {self.min_size:g} mm"): frame["release_size"]
-            < self.min_size
-        }
-        return {**super()._unusable(frame), **small}
+        reasons = super()._unusable(frame)
+        too_small = OutOfScope(f"released below {self.min_size:g} mm")
+        reasons[too_small] = frame["release_size"] < self.min_size
+        return reasons
 
     def _parameters(self) -> tuple[Parameter, ...]:
         return (
@@ -97,48 +88,49 @@ class DoubleRegression(ThresholdModel):
         from scipy.linalg import block_diag
 
         ((group, frame),) = groups.items()
-        binned = _Binned(self, frame, point_fit=True)
-        status, values, medians, verdicts = binned.problem.explain()
+        binned = self._size_bins(frame, point_fit=True)
+        status, values, medians, verdicts = binned.problem.explain(binned.counts)
         reasons = [VERDICTS[verdict] for verdict in verdicts]
         used = np.array(verdicts) == Verdict.USED
         bins = binned.table.assign(median_days=medians, used=used, reason=reasons)
         if status != Status.OK:
             raise FitError(_failure(status, bins))
 
-        scale, rate, *_, spread = values
+        scale, rate, _, _, postmolt_sd = values
         size = frame["release_size"].to_numpy()
-        single = self._outcomes(frame) & (frame["days"] <= scale * np.exp(rate * size)).to_numpy()
-        means = bins.loc[used, "mean_size"].to_numpy()
-        residuals = np.log(2 * medians[used] / scale) - rate * means
-        scatter = float(np.sqrt(residuals @ residuals / (len(means) - 2)))
-        # The first regression is of the log of the scale.
-        first = regression_covariance(np.vstack([np.ones(len(means)) / scale, means]), scatter)
-        second = regression_covariance(np.vstack([size[single], np.ones(single.sum())]), spread)
+        period = scale * np.exp(rate * size)  # Zhang and Yao's equation 8
+        molted_once = self._outcomes(frame) & (frame["days"].to_numpy() <= period)
+        counts = animal_counts(frame)[molted_once]
+        molts = int(counts.sum())
+        columns = np.vstack([size[molted_once], np.ones(len(counts))])  # of their equation 9
+        covariance = block_diag(
+            _intermolt_covariance(bins[used], scale, rate),
+            regression_covariance(columns, postmolt_sd, counts),
+        )
         loglik = {
             "intermolt": binned.loglik[used].sum(),
-            "increment": normal_loglik(spread, single.sum(), 2),
+            "increment": normal_loglik(postmolt_sd, molts, len(columns)),
         }
         message = f"{used.sum()} of {len(used)} size bins were usable: see the table of bins."
         checks = (
             Check("bins", True, message, group),
             rising_intermolt(rate, group),
-            enough_molts(int(single.sum()), group),
+            enough_molts(molts, group),
         )
-        steps = steps_table(loglik, [bins.loc[used, "records"].sum(), single.sum()])
-        return Estimate(
-            values[None],
-            np.array([sum(loglik.values())]),
-            block_diag(first[:2, :2], second),
-            len(values),
-            checks,
-            tables={"steps": steps, "bins": bins},
-        )
+        steps = steps_table(loglik, [bins.loc[used, "records"].sum(), molts])
+        total = np.array([sum(loglik.values())])
+        tables = {"steps": steps, "bins": bins}
+        return Estimate(values[None], total, covariance, len(values), checks, tables=tables)
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         refuse_parametric(self, parametric)
         (frame,) = groups.values()
-        binned = _Binned(self, frame, point_fit=False)
+        binned = self._size_bins(frame, point_fit=False)
         return Refit(binned.problem, binned.rows)
+
+    def _size_bins(self, frame: pd.DataFrame, point_fit: bool) -> SizeBins:
+        molted = self._outcomes(frame)
+        return SizeBins(frame, molted, self.min_size, self.bin_width, point_fit=point_fit)
 
     def _growth(self, values: Array) -> MoltGrowth:
         return MoltGrowth(self.title, values, TruncatedNormalMolts)
@@ -153,69 +145,25 @@ class DoubleRegression(ThresholdModel):
         )
 
 
-class _Binned:
-    """One group's records in size bins, with a probit regression in each."""
-
-    def __init__(self, model: DoubleRegression, frame: pd.DataFrame, point_fit: bool) -> None:
-        molted = model._outcomes(frame)
-        size, days = frame["release_size"].to_numpy(), frame["days"].to_numpy()
-        steps = np.floor((size - model.min_size) / model.bin_width + 1e-9)
-        within_limit("size bins", len(np.unique(steps)), MAX_BINS, "Use a larger bin_width.")
-        order = np.lexsort([size, days, molted, steps])
-        keys = np.array([steps, molted, days])[:, order]
-        is_new = np.append(True, np.diff(keys).any(axis=0))
-        cell_of = np.cumsum(is_new) - 1
-        cell_steps, cell_molted, cell_days = keys[:, is_new]
-        bin_starts = np.append(np.unique(cell_steps, return_index=True)[1], len(cell_steps))
-        counts = np.bincount(cell_of)
-        probits = [
-            _probit(cell_days[a:b], cell_molted[a:b], counts[a:b], point_fit)
-            for a, b in pairwise(bin_starts)
-        ]
-        self.rows = frame.index[order]
-        self.loglik = np.array([loglik for _, loglik in probits])
-        self.problem = TwoRegressions(
-            [objective for objective, _ in probits],
-            bin_starts,
-            cell_of,
-            cell_days,
-            cell_molted,
-            size[order],
-            increments(frame)[order],
-        )
-        self.table = (
-            pd.DataFrame({"from_size": model.min_size + model.bin_width * steps})
-            .assign(size=size, molted=molted)
-            .groupby("from_size", as_index=False)
-            .agg(records=("size", "size"), molted=("molted", "sum"), mean_size=("size", "mean"))
-        )
-
-
-def _probit(
-    days: Array, molted: Array, counts: np.ndarray, point_fit: bool
-) -> tuple[Objective, float]:
-    """A bin's problem over its cells, set to start at its optimum; and its log-likelihood."""
-    search = Search([Probit(np.repeat(days, counts), np.repeat(molted, counts))])
-    cells, start = [Probit(days, molted)], np.zeros(2)
-    yes, no = days[molted > 0], days[molted == 0]
-    if not (len(yes) and len(no) and yes.min() < no.max() and no.min() < yes.max()):
-        return search.objective(start, likelihoods=cells), 0.0  # time makes each outcome certain
-    if point_fit and counts.sum() >= 20:
-        start = search.maximise([start]).values[0]
-    else:
-        start = np.nan_to_num(search.objective(start, likelihoods=cells).solve(counts)[1])
-    return search.objective(start, likelihoods=cells), -counts @ cells[0].per_record(start)[0]
+def _intermolt_covariance(bins: pd.DataFrame, scale: float, rate: float) -> Array:
+    """Of the scale and the rate, from the usable bins, which each count once."""
+    size = bins["mean_size"].to_numpy()
+    residuals = np.log(2 * bins["median_days"].to_numpy() / scale) - rate * size
+    residual_sd = float(np.sqrt(residuals @ residuals / (len(bins) - 2)))
+    once = np.ones(len(bins))
+    columns = np.vstack([once / scale, size])  # the regression's intercept is log(scale)
+    return regression_covariance(columns, residual_sd, once)[:2, :2]
 
 
 def _failure(status: Status, bins: pd.DataFrame) -> str:
     if status != Status.TOO_FEW_BINS:
         return (
             "too few molts: fewer than three, of different sizes, fall within one intermolt "
-            "period. Pool groups, or use another model."
+            f"period. {EVERY_RECORD}"
         )
     reasons = bins.loc[~bins["used"], "reason"].value_counts()
     causes = "".join(f"; {reason} in {count}" for reason, count in reasons.items())
     return (
         f"too few usable size bins: {bins['used'].sum()} of {len(bins)}, and 3 are needed{causes}. "
-        "Try another bin_width or min_size, or pool groups."
+        f"Another bin_width or min_size may help, or pooling groups. {EVERY_RECORD}"
     )

@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.generalized import DailyHazard, Logistic, Regressions
+from lobstergrowth._core.generalized import DailyHazard, Regressions
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import names, number
 from lobstergrowth.data.factors import require_columns
@@ -21,25 +21,29 @@ from lobstergrowth.models.base import (
     OutOfScope,
     Parameter,
     Refit,
-    increments,
     refuse_parametric,
     usable,
 )
-from lobstergrowth.models.florida.threshold import (
-    ThresholdModel,
-    enough_molts,
+from lobstergrowth.models.florida.generalized_terms import Terms, term_names
+from lobstergrowth.models.florida.regression import (
+    least_squares,
     normal_loglik,
     regression_covariance,
-    steps_table,
-    uncentred,
 )
-from lobstergrowth.models.optimise import Search
-from lobstergrowth.models.terms import Levels, find_levels, indicators, level_names, missing_values
+from lobstergrowth.models.florida.threshold import (
+    EVERY_RECORD,
+    ThresholdModel,
+    enough_molts,
+    steps_table,
+)
+from lobstergrowth.models.optimise import Optimum
+from lobstergrowth.models.terms import Levels, find_levels, indicators, missing_values
 
 USUAL_FACTORS = ("season", "zone", "sex")
 SYMBOLS = {"intercept": "a", "size": "b", "days": "c", "zone": "d", "season": "e", "sex": "g"}
 UNITS = {"size": "per mm", "days": "per day"}
-AT_A_TIME = 500  # records added to the search for separation
+# Signs of separation: in any record's logit, and in the variance of a standardised coefficient.
+SURE_LOGIT, VAGUE_VARIANCE = 10, 25
 LEAP_CYCLE = 1461  # days, after which the calendar repeats
 
 
@@ -103,71 +107,56 @@ class GeneralizedRegression(ThresholdModel):
     def _known_levels(self) -> Levels:
         return self._levels
 
-    def _terms(self) -> list[str]:
-        return ["intercept", "size", "days", *level_names(self._levels)]
-
     def _parameters(self) -> tuple[Parameter, ...]:
-        coefficients = [
-            Parameter(f"{part}:{term}", symbol and symbol + mark, UNITS.get(term, ""))
-            for part, mark in (("molt", ""), ("increment", "'"))
-            for term in self._terms()
-            for symbol in [SYMBOLS.get(term.partition("[")[0], "")]
-        ]
+        coefficients = []
+        for part, prime in (("molt", ""), ("increment", "'")):
+            for term in term_names(self._levels):
+                factor = term.partition("[")[0]
+                symbol = SYMBOLS[factor] + prime if factor in SYMBOLS else ""
+                coefficients.append(Parameter(f"{part}:{term}", symbol, UNITS.get(term, "")))
         return (*coefficients, Parameter("increment:sd", "", "log mm", positive=True))
 
     def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         from scipy.linalg import block_diag
 
         ((group, frame),) = groups.items()
-        table = _Table(self, frame)
-        table.refuse_unfittable()
-        optimum = table.search.maximise([np.zeros(table.terms)])
-        # Runaway coefficients can look converged, and even precise, but they leave sure outcomes.
-        sure = np.abs(optimum.values[0] @ table.columns).max() > 10
-        if sure or not optimum.converged or not optimum.covariance.diagonal().max() < 25:
-            table.refuse_separation()
-        slopes = np.linalg.lstsq(table.molter_columns.T, table.log_increments, rcond=None)[0]
-        residuals = table.log_increments - slopes @ table.molter_columns
-        spread = float(np.sqrt(residuals @ residuals / (table.molters - table.terms)))
-        values = table.convert(np.hstack([optimum.values[0], slopes, spread])[None])
-        covariance = block_diag(
-            optimum.covariance, regression_covariance(table.molter_columns, spread)
-        )
+        terms = Terms(frame, self._outcomes(frame), self._levels)
+        terms.refuse_unfittable(self.max_days)
+
+        # Zhang and Yao's equation 6: logit P(molted) = a + b L + c t + the factors' effects.
+        molting = _fit_molting(terms)
+        # Their equation 7: the log increment is linear in the same terms.
+        columns, counts = terms.molter_columns, terms.molter_counts
+        coefficients, sd = least_squares(columns, terms.log_increments, counts)
+
+        standardised = np.hstack([molting.values[0], coefficients, sd])
+        values = terms.to_own_units(standardised[None])
+        covariance = block_diag(molting.covariance, regression_covariance(columns, sd, counts))
+        covariance = terms.to_own_units(terms.to_own_units(covariance).T)  # the change is linear
+        of_logs = normal_loglik(sd, terms.molters, len(columns))
         loglik = {
-            "molt": float(optimum.loglik[0]),
-            "increment": normal_loglik(spread, table.molters, table.terms)
-            - table.log_increments.sum(),
+            "molt": float(molting.loglik[0]),
+            "increment": of_logs - counts @ terms.log_increments,  # a density of x, not of log x
         }
-        rising = bool(values[0, 2] > 0)
-        message = (
-            "Molting becomes more likely with time at liberty."
-            if rising
-            else "Molting does not become more likely with time at liberty, so simulated animals "
-            "never molt. Try another max_days, or another model."
-        )
-        converged = "The search " + ("converged." if optimum.converged else "did not converge.")
         checks = (
-            Check("converged", optimum.converged, converged, group),
-            Check("hazard", rising, message, group),
-            enough_molts(table.molters, group),
+            _converged(molting.converged, group),
+            _rising_hazard(self._named(values[0])["molt:days"], group),
+            enough_molts(terms.molters, group),
         )
-        return Estimate(
-            values,
-            np.array([sum(loglik.values())]),
-            table.convert(table.convert(covariance).T),
-            values.size,
-            checks,
-            tables={"steps": steps_table(loglik, [len(frame), table.molters])},
-        )
+        steps = steps_table(loglik, [int(terms.counts.sum()), terms.molters])
+        total = np.array([sum(loglik.values())])
+        return Estimate(values, total, covariance, values.size, checks, tables={"steps": steps})
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         refuse_parametric(self, parametric)
         (frame,) = groups.values()
-        table = _Table(self, frame)
-        intercept, slopes = values[0, 0], values[0, 1 : table.terms]
-        start = [intercept + slopes @ table.centres, *(slopes * table.scales)]
-        molters = np.vstack([table.molter_columns, table.log_increments])
-        return Refit(Regressions(table.search.objective(start), molters), table.rows, table.convert)
+        terms = Terms(frame, self._outcomes(frame), self._levels)
+        intercept = values[0, 0]
+        slopes = values[0, 1 : len(terms.names)]
+        standardised = [intercept + slopes @ terms.centres, *(slopes * terms.scales)]
+        molters = np.vstack([terms.molter_columns, terms.log_increments])
+        problem = Regressions(terms.logistic().objective(standardised), molters)
+        return Refit(problem, terms.frame.index, terms.to_own_units)
 
     def _follows_calendar(self) -> bool:
         """Whether the season's levels are known months, and not just a column of that name."""
@@ -195,91 +184,58 @@ class GeneralizedRegression(ThresholdModel):
         )
 
     def _process(self) -> DailyHazard:
+        terms = len(term_names(self._levels))
         covariates = sum(len(self._levels[factor]) - 1 for factor in self._covariates())
         if not self._follows_calendar():
-            return DailyHazard(len(self._terms()), covariates, [0], [1e6])
-        seasons, levels = checked_seasons(self.seasons), self._levels["season"]
+            return DailyHazard(terms, covariates, [0], [1e6])  # one season without end
+        return DailyHazard(terms, covariates, *self._calendar())
+
+    def _calendar(self) -> tuple[Array, Array]:
+        """For each day of four years, its season's term and the days until the season changes."""
+        seasons = checked_seasons(self.seasons)
+        levels = self._levels["season"]
         if unseen := set(seasons) - set(levels):
             raise FitError(
                 f"No animal was released in {', '.join(sorted(unseen))}, so growth then is "
-                "unknown. Merge seasons, or leave the season out of `factors`."
+                "unknown. Merge seasons, or leave the season out: "
+                f"try `factors={list(self._covariates())}`."
             )
-        terms = np.array([levels.index(name) and 2 + levels.index(name) for name in seasons])
-        starts, days = season_starts(seasons, 9), np.arange(LEAP_CYCLE) + LEAP_CYCLE
-        following = np.searchsorted(starts, days, side="right")
-        season_terms = terms[(following - 1) % len(seasons)]
-        return DailyHazard(len(self._terms()), covariates, season_terms, starts[following] - days)
+        names = term_names(self._levels)
+        terms = [0 if name == levels[0] else names.index(f"season[{name}]") for name in seasons]
+        starts = season_starts(seasons, 9)
+        days = np.arange(LEAP_CYCLE) + LEAP_CYCLE  # the second cycle, so that a season has begun
+        next_season = np.searchsorted(starts, days, side="right")
+        season = (next_season - 1) % len(seasons)
+        return np.array(terms)[season], starts[next_season] - days
+
+
+def _fit_molting(terms: Terms) -> Optimum:
+    optimum = terms.logistic().maximise([np.zeros(len(terms.names))])
+    # Runaway coefficients can look converged, and even precise, but they leave sure outcomes.
+    has_sure_outcomes = np.abs(optimum.values[0] @ terms.columns).max() > SURE_LOGIT
+    is_precise = optimum.covariance.diagonal().max() < VAGUE_VARIANCE
+    if has_sure_outcomes or not optimum.converged or not is_precise:
+        terms.refuse_separation()
+    return optimum
+
+
+def _converged(converged: bool, group: str) -> Check:
+    message = "The search converged."
+    if not converged:
+        message = "The search did not converge. Try `factors=[]`."
+    return Check("converged", converged, message, group)
+
+
+def _rising_hazard(per_day: float, group: str) -> Check:
+    message = "Molting becomes more likely with time at liberty."
+    if not per_day > 0:
+        message = (
+            "Molting does not become more likely with time at liberty, so simulated animals "
+            f"never molt. Longer times may show it. {EVERY_RECORD}"
+        )
+    return Check("hazard", per_day > 0, message, group)
 
 
 def _season_first(factors: Iterable[str]) -> list[str]:
     """The order in which the simulator needs the terms."""
     return sorted(factors, key=lambda name: name != "season")
-
-
-class _Table:
-    """One group's records as standardised columns, with the molters first."""
-
-    def __init__(self, model: GeneralizedRegression, frame: pd.DataFrame) -> None:
-        molted = model._outcomes(frame)
-        order = np.argsort(~molted, kind="stable")
-        frame, self.molted = frame.iloc[order], molted[order]
-        self.model, self.frame, self.rows = model, frame, frame.index
-        raw = np.hstack([frame[["release_size", "days"]], indicators(frame, model._levels)])
-        self.centres = raw.mean(axis=0)
-        self.scales = np.where(np.ptp(raw, axis=0) > 0, raw.std(axis=0), 1.0)
-        self.columns = np.vstack([np.ones(len(raw)), ((raw - self.centres) / self.scales).T])
-        self.terms, self.molters = len(self.columns), int(molted.sum())
-        self.molter_columns = self.columns[:, : self.molters]
-        self.log_increments = np.log(increments(frame)[: self.molters])
-        self.search = Search([Logistic(self.columns, self.molted)])
-
-    def convert(self, outputs: Array) -> Array:
-        *parts, spread = np.split(outputs, [self.terms, 2 * self.terms], axis=1)
-        return np.hstack([*(uncentred(x, self.centres, self.scales) for x in parts), spread])
-
-    def refuse_unfittable(self) -> None:
-        if self.molters <= self.terms:
-            raise FitError(
-                f"too few molts: {self.molters} within {self.model.max_days:g} days, for "
-                f"{self.terms} terms. Use fewer factors or a larger max_days."
-            )
-        for factor in self.model._levels:
-            for level, share in (
-                pd.Series(self.molted, self.rows).groupby(self.frame[factor]).mean().items()
-            ):
-                if share in (0, 1):
-                    raise FitError(
-                        f"separation: {'every' if share else 'no'} animal with {factor} = {level} "
-                        f"molted, so its coefficient is infinite. Merge that level with another, "
-                        f"or leave {factor} out of `factors`."
-                    )
-        for count, term in enumerate(self.model._terms(), start=1):
-            if np.linalg.matrix_rank(self.molter_columns[:count], tol=1e-7) < count:
-                raise FitError(
-                    f"among the animals that molted, {term} is constant or follows from the other "
-                    "terms. Leave a factor out of `factors`, or use another model."
-                )
-
-    def refuse_separation(self) -> None:
-        """Look for a combination of terms that puts every molter on one side (Konis 2007)."""
-        from scipy.optimize import linprog
-
-        signed = (self.columns * np.where(self.molted, 1, -1)).T
-        # The solver cannot hear Ctrl-C, so it gets only the records that turn out to bind it.
-        held = np.arange(len(signed)) < AT_A_TIME
-        while True:
-            found = linprog(
-                -signed.sum(axis=0), -signed[held], np.zeros(held.sum()), bounds=(-1, 1)
-            )
-            if found.x is None:
-                return
-            margins = np.where(held, 0, signed @ found.x)
-            if margins.min() > -1e-7:
-                break
-            held[np.argsort(margins)[:AT_A_TIME]] = True
-        if (signed @ found.x).max() > 1e-6:
-            terms = np.array(self.model._terms())[1:][np.abs(found.x[1:]) > 1e-6]
-            raise FitError(
-                f"separation: molting is predicted without error from {', '.join(terms)}, so the "
-                "coefficients are infinite. Use fewer factors, more records or another model."
-            )

@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.validation import number
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import FitError
-from lobstergrowth.models.base import Array, Model, increments
+from lobstergrowth.models.base import Model, increments
 
 # Databases export 65.2 - 63.2 in single precision, as 1.999996.
 ROUNDING = 5e-5
 ENOUGH_MOLTS = 30
+EVERY_RECORD = "To use every record, try `MoltRenewal()`."
 
 
 class _Default(float):
@@ -26,13 +28,6 @@ USUAL_THRESHOLD = _Default(2.0)  # mm
 
 def has_molted(frame: pd.DataFrame, threshold: float) -> NDArray[np.bool_]:
     return increments(frame) >= threshold - min(ROUNDING, threshold / 100)
-
-
-def uncentred(coefficients: Array, centres: Array, scales: Array | float = 1.0) -> Array:
-    """An intercept and slopes on (x - centres) / scales, one set a row, as those on x itself."""
-    slopes = coefficients[..., 1:] / scales
-    intercept = coefficients[..., :1] - (slopes * centres).sum(axis=-1, keepdims=True)
-    return np.concatenate([intercept, slopes], axis=-1)
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,18 +56,22 @@ class ThresholdModel(Model):
         """Who molted, given that some did and some did not."""
         molted = has_molted(frame, self.threshold)
         if molted.all() or not molted.any():
+            animals = animal_counts(frame).sum()
             raise FitError(
-                f"one outcome only: {'all' if molted.any() else 'none'} of the {len(frame):,} "
+                f"one outcome only: {'all' if molted.any() else 'none'} of the {animals:,.0f} "
                 f"usable records grew by the threshold of {self.threshold:g} mm. Check the "
-                "threshold and the unit of length, or use a model that needs no threshold."
+                "threshold and the unit of length, or use a model that needs no threshold: "
+                "try `Francis()`."
             )
         return molted
 
 
-def enough_molts(count: int, group: str) -> Check:
+def enough_molts(count: int, group: str, advice: str = EVERY_RECORD) -> Check:
+    """`advice` is for a fit that has no groups to pool."""
     message = f"The increments rest on {count:,} molts."
     if count < ENOUGH_MOLTS:
-        message = f"The increments rest on only {count} molts. Pool groups if you can."
+        advice = advice if group == "all" else "Pool groups if you can: try `by=[]`."
+        message = f"The increments rest on only {count} molts. {advice}"
     return Check("molts", count >= ENOUGH_MOLTS, message, group)
 
 
@@ -81,7 +80,7 @@ def rising_intermolt(rate: float, group: str) -> Check:
     if rate < 0:
         message = (
             "The intermolt period shortens with size, which is unusual in crustaceans. "
-            "Do not trust growth beyond the sizes studied."
+            f"Do not trust growth beyond the sizes studied. {EVERY_RECORD}"
         )
     return Check("intermolt", bool(rate >= 0), message, group)
 
@@ -89,18 +88,3 @@ def rising_intermolt(rate: float, group: str) -> Check:
 def steps_table(loglik: dict[str, float], records: list[int]) -> pd.DataFrame:
     """Each step of a model, with its number of records and its log-likelihood."""
     return pd.DataFrame({"step": list(loglik), "records": records, "loglik": list(loglik.values())})
-
-
-def normal_loglik(residual_sd: float, records: int, terms: int) -> float:
-    """Of a regression whose residual SD was computed on n - terms degrees of freedom."""
-    variance = max(residual_sd**2 * (records - terms) / records, 1e-300)
-    return -records / 2 * (float(np.log(2 * np.pi * variance)) + 1)
-
-
-def regression_covariance(columns: Array, residual_sd: float) -> Array:
-    """Of the coefficients on `columns` (one row a term), and then of the residual SD."""
-    terms, records = columns.shape
-    covariance = np.zeros((terms + 1, terms + 1))
-    covariance[:-1, :-1] = np.linalg.inv(columns @ columns.T)
-    covariance[-1, -1] = 1 / (2 * (records - terms))
-    return residual_sd**2 * covariance

@@ -27,20 +27,32 @@ class TankGrowth(MoltGrowth):
 
 
 def _describe(is_gamma: bool, values: Array, frame: pd.DataFrame, part: str) -> Array:
-    """Rows for the mean and SD of the period, or of the increment given the period; and for its
-    chances below and above the value observed."""
+    """The mean and SD of the period, or of the increment given the period, and the probabilities
+    below and above the value observed. Shape (4, n_molts)."""
+    middle = len(STEPS) // 2  # the value observed, which counts half on each side
+    is_below = np.heaviside(middle - np.arange(len(STEPS)), 0.5)
     found = []
     for first in range(0, len(frame), MOLTS_AT_ONCE):
         molts = frame[["premolt_size", *PARTS]].iloc[first : first + MOLTS_AT_ONCE]
-        x = np.outer(molts[part], np.exp(STEPS))
-        grid = molts.iloc[np.repeat(np.arange(len(molts)), len(STEPS))].assign(**{part: x.ravel()})
-        likelihood = TankLikelihood(is_gamma, *grid.to_numpy(float).T)
-        losses = likelihood.per_record(values)[0].reshape(2, *x.shape)
-        loss = losses[PARTS.index(part)]
-        mass = np.exp(loss.min(axis=1, keepdims=True) - loss) * x * np.gradient(STEPS)
-        mass /= mass.sum(axis=1, keepdims=True)
-        mean = (mass * x).sum(axis=1)
-        sd = np.sqrt((mass * (x - mean[:, None]) ** 2).sum(axis=1))
-        below = 1 - np.sign(np.arange(len(STEPS)) - len(STEPS) // 2)  # half at the value itself
-        found.append([mean, sd, mass @ below / 2, mass @ below[::-1] / 2])
+        grid = np.outer(molts[part], np.exp(STEPS))
+        probability = _grid_probabilities(is_gamma, values, molts, part, grid)
+        mean = (probability * grid).sum(axis=1)
+        variance = (probability * (grid - mean[:, None]) ** 2).sum(axis=1)
+        found.append(
+            [mean, np.sqrt(variance), probability @ is_below, probability @ (1 - is_below)]
+        )
     return np.hstack(found)
+
+
+def _grid_probabilities(
+    is_gamma: bool, values: Array, molts: pd.DataFrame, part: str, grid: Array
+) -> Array:
+    """For each molt, the probability that `part` is near each value. Shape (n_molts, n_steps)."""
+    repeated = molts.iloc[np.repeat(np.arange(len(molts)), len(STEPS))]
+    repeated = repeated.assign(**{part: grid.ravel()})
+    likelihood = TankLikelihood(is_gamma, *repeated.to_numpy(float).T)
+    losses = likelihood.per_record(values)[0].reshape(len(PARTS), *grid.shape)
+    loss = losses[PARTS.index(part)]
+    density = np.exp(loss.min(axis=1, keepdims=True) - loss)
+    mass = density * grid * np.gradient(STEPS)
+    return np.asarray(mass / mass.sum(axis=1, keepdims=True))

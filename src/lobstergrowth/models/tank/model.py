@@ -1,5 +1,6 @@
 """Foo and Wang's models of molts seen in tanks: a lognormal period, then a skewed increment."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,17 +11,21 @@ import pandas as pd
 
 from lobstergrowth._core.tank import TankLikelihood
 from lobstergrowth._utils.display import Check
-from lobstergrowth.data.records import Molts, Records
+from lobstergrowth.data.records import Molts, Records, animal_counts
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter
+from lobstergrowth.models.florida.regression import mean_and_sd
 from lobstergrowth.models.florida.threshold import enough_molts
 from lobstergrowth.models.likelihood import LikelihoodModel
 from lobstergrowth.models.tank.growth import TankGrowth
 
+L_INF = 3  # its place among the parameters
+FEWEST_MOLTS = 4
 # As multiples of the largest premolt size.
 FARTHEST_ASYMPTOTE = 100
 CREDIBLE_ASYMPTOTE = 3
 
+FEWER_PARAMETERS = "If the periods are not needed, try `MoltIncrement()`."
 LEVEL_PERIOD = (
     "The intermolt period does not lengthen with size in these molts, and the model does not let "
     "it shorten. Do not trust it beyond the sizes studied."
@@ -47,8 +52,11 @@ class TankModel(LikelihoodModel):
         """The parameter that sets the variance of the increments."""
 
     @abstractmethod
-    def _spread_start(self, variances: Array, gaps: Array, shares: Array) -> float:
-        """Its moment estimate, from squared residuals around means of gaps * shares."""
+    def _spread_start(self, squares: float, gaps: Array, shares: Array, counts: Array) -> float:
+        """Its moment estimate, from the sum of `squares` around mean increments of gaps * shares.
+
+        `gaps` are l_inf - L, and `shares` 1 - exp(-k T). Each array has shape (n_molts,).
+        """
 
     def _parameters(self) -> tuple[Parameter, ...]:
         farthest = FARTHEST_ASYMPTOTE * self._largest
@@ -65,7 +73,8 @@ class TankModel(LikelihoodModel):
         if "days" not in frame:
             raise DataError(
                 f"{type(self).__name__} needs each molt's intermolt period. Name its column, as in "
-                "read_molts(..., columns={'days': 'INT'}), or give the dates of both molts."
+                "read_molts(..., columns={'days': 'INT'}), or give the dates of both molts. "
+                "For the increments alone, try `MoltIncrement()`."
             )
         return replace(self, _largest=float(frame["premolt_size"].max())) if len(frame) else self
 
@@ -93,54 +102,58 @@ class TankModel(LikelihoodModel):
         )
 
     def _starts(self, frame: pd.DataFrame) -> Iterable[Sequence[float]]:
+        """Moment estimates, for a near asymptote and for a far one."""
         size, period, increment = _columns(frame)
-        centred, logs = size - size.mean(), np.log(period)
-        rate = max(centred @ logs / (centred @ centred), 0) if np.ptp(size) else 0.0
-        residuals = logs - rate * size
-        sigma = max(residuals.std(), 0.01)
-        scale = np.exp(residuals.mean() + sigma**2 / 2)
+        counts = animal_counts(frame)
+        of_periods = _period_start(size, period, counts)
+        mean_period = np.average(period, weights=counts)
         # A shared l_inf starts at the mean of the groups' starts, so each must clear every group.
         for l_inf in (self._largest + increment.max()) * np.array([1.2, 3]):
             gaps = l_inf - size
-            k = -np.log1p(-increment.sum() / gaps.sum()) / period.mean()
+            k = -np.log1p(-(counts @ increment) / (counts @ gaps)) / mean_period
             shares = -np.expm1(-k * period)
-            variances = (increment - gaps * shares) ** 2 + (0.01 * increment) ** 2
-            yield scale, rate, sigma, l_inf, k, self._spread_start(variances, gaps, shares)
+            squares = (increment - gaps * shares) ** 2 + (0.01 * increment) ** 2
+            yield *of_periods, l_inf, k, self._spread_start(counts @ squares, gaps, shares, counts)
 
     def _estimate(self, groups: Groups, start: Array | None = None) -> Estimate:
         for group, frame in groups.items():
             self._refuse_unfittable(group, frame)
         estimate = super()._estimate(groups, start)
-        steps = [
-            (group, step, len(frame), -losses.sum())
-            for (group, frame), values in zip(groups.items(), estimate.values, strict=True)
-            for step, losses in zip(
-                ("intermolt", "increment"),
-                np.split(self._likelihood(frame).per_record(values)[0], 2),
-                strict=True,
-            )
-        ]
+        steps = []
+        for (group, frame), values in zip(groups.items(), estimate.values, strict=True):
+            counts = animal_counts(frame)
+            losses = self._likelihood(frame).per_record(values)[0]
+            of_periods, of_increments = losses.reshape(2, -1) @ counts
+            steps.append((group, "intermolt", int(counts.sum()), -of_periods))
+            steps.append((group, "increment", int(counts.sum()), -of_increments))
         table = pd.DataFrame(steps, columns=["group", "step", "records", "loglik"])
         return replace(estimate, tables={"steps": table})
 
     def _refuse_unfittable(self, group: str, frame: pd.DataFrame) -> None:
-        if len(frame) < 4 and not (self.fixed or self.shared):
-            raise FitError(f"too few molts: {len(frame)}, and it needs 4. Pool groups.")
+        molts = int(animal_counts(frame).sum())
+        if molts < FEWEST_MOLTS and not (self.fixed or self.shared):
+            raise FitError(f"too few molts: {molts}, and it needs {FEWEST_MOLTS}. Pool groups.")
         largest = frame["premolt_size"].max()
-        if "l_inf" in self.fixed and self._fixed_value(3, group) <= largest:
+        if "l_inf" in self.fixed and self._fixed_value(L_INF, group) <= largest:
+            others = {name: value for name, value in self.fixed.items() if name != "l_inf"}
             raise FitError(
                 f"l_inf must exceed every premolt size, and row {frame['premolt_size'].idxmax()} "
-                f"has {largest:g} mm. Fix it higher, or leave it free."
+                f"has {largest:g} mm. Fix it higher, or leave it free: try `fixed={others}`."
             )
 
     def _own_checks(self, group: str, frame: pd.DataFrame, values: Array) -> Iterable[Check]:
-        yield enough_molts(len(frame), group)
-        ratio = values[3] / frame["premolt_size"].max()
-        if "l_inf" not in self.fixed:
-            message = f"l_inf is {ratio:.3g} times the largest premolt size."
-            if ratio > CREDIBLE_ASYMPTOTE:
-                message += " It is an extrapolation, so use the fit only near the sizes studied."
-            yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
+        yield enough_molts(int(animal_counts(frame).sum()), group, FEWER_PARAMETERS)
+        if "l_inf" in self.fixed:
+            return
+        ratio = values[L_INF] / frame["premolt_size"].max()
+        message = f"l_inf is {ratio:.3g} times the largest premolt size."
+        if ratio > CREDIBLE_ASYMPTOTE:
+            held = {**self.fixed, "l_inf": math.ceil(2 * self._largest)}
+            message += (
+                " It is an extrapolation, so use the fit only near the sizes studied, or fix l_inf "
+                f"at the species' known value. For twice the largest size, try `fixed={held}`."
+            )
+        yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
 
 
 @dataclass(frozen=True, repr=False)
@@ -166,8 +179,8 @@ class GammaProcess(TankModel):
     def _spread(self) -> Parameter:
         return Parameter("gamma_rate", "lambda", "per mm", upper=1e8 / self._largest, positive=True)
 
-    def _spread_start(self, variances: Array, gaps: Array, shares: Array) -> float:
-        return float((gaps * shares).sum() / variances.sum())
+    def _spread_start(self, squares: float, gaps: Array, shares: Array, counts: Array) -> float:
+        return float(counts @ (gaps * shares) / squares)
 
 
 @dataclass(frozen=True, repr=False)
@@ -192,8 +205,19 @@ class InverseGaussianProcess(TankModel):
     def _spread(self) -> Parameter:
         return Parameter("dispersion", "a", "per mm", lower=1e-12 / self._largest, positive=True)
 
-    def _spread_start(self, variances: Array, gaps: Array, shares: Array) -> float:
-        return float(variances.sum() / (gaps**3 * shares).sum())
+    def _spread_start(self, squares: float, gaps: Array, shares: Array, counts: Array) -> float:
+        return float(squares / (counts @ (gaps**3 * shares)))
+
+
+def _period_start(size: Array, period: Array, counts: Array) -> tuple[float, float, float]:
+    """alpha, beta and sigma, from a regression of log T on size (Foo and Wang, section 3.1)."""
+    log_period = np.log(period)
+    centred = size - np.average(size, weights=counts)
+    slope = counts @ (centred * log_period) / (counts @ centred**2) if np.ptp(size) else 0.0
+    rate = max(slope, 0.0)
+    intercept, sd = mean_and_sd(log_period - rate * size, counts)
+    sigma = max(float(sd), 0.01)
+    return float(np.exp(intercept + sigma**2 / 2)), rate, sigma
 
 
 def _columns(frame: pd.DataFrame) -> Array:
