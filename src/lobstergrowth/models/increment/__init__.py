@@ -1,0 +1,1 @@
+"""The increment at a molt, from molts whose intermolt periods are unknown."""
