@@ -42,6 +42,7 @@ from lobstergrowth.models.curves.user_curve import GrowthCurve
 from lobstergrowth.models.florida.double import DoubleRegression
 from lobstergrowth.models.florida.generalized import GeneralizedRegression
 from lobstergrowth.models.florida.likelihood import MoltLikelihood
+from lobstergrowth.models.increment.model import MoltIncrement
 from lobstergrowth.models.renewal.model import MoltRenewal
 from lobstergrowth.models.tank.model import GammaProcess, InverseGaussianProcess
 from lobstergrowth.population.allometry import length_weight
@@ -72,6 +73,7 @@ __all__ = [
     "GrowthWarning",
     "InverseGaussianProcess",
     "Matrices",
+    "MoltIncrement",
     "MoltLikelihood",
     "MoltRenewal",
     "Molts",
