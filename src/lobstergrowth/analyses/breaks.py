@@ -24,7 +24,8 @@ def best_break(records: pd.DataFrame, rng: np.random.Generator) -> dict[str, flo
 
     The least squares are weighted by time, since the variance of growth is in proportion to it.
     """
-    places = _candidates(records)
+    counts = records.groupby("animal")["count"].first().to_numpy(float)  # by animal
+    places = _candidates(records, counts)
     if not len(places):
         return {}
     size = records["size"].to_numpy(float)
@@ -37,7 +38,6 @@ def best_break(records: pd.DataFrame, rng: np.random.Generator) -> dict[str, flo
         return {}
 
     animal = records["animal"].to_numpy()
-    counts = records.groupby("animal")["count"].first().to_numpy(float)
     gains, scores = [], []
     for place in places:
         # What a second line, from this size up, adds to the first.
@@ -61,16 +61,17 @@ def _basis(*columns: Array) -> Array:
     return np.linalg.qr(np.column_stack(columns))[0]
 
 
-def _candidates(records: pd.DataFrame) -> Array:
+def _candidates(records: pd.DataFrame, counts: Array) -> Array:
     """Observed sizes with enough records on both sides. Each is the first of the upper line."""
+    size, animal = records["size"].to_numpy(float), records["animal"].to_numpy()
 
-    def enough(side: pd.DataFrame) -> bool:
-        animals = side.drop_duplicates("animal")["count"].sum()
-        return bool(animals >= FEWEST_ON_A_SIDE and side["size"].nunique() > 2)
+    def enough(side: np.ndarray) -> bool:
+        animals = counts[pd.unique(animal[side])].sum()
+        return bool(animals >= FEWEST_ON_A_SIDE and len(pd.unique(size[side])) > 2)
 
-    size, shares = records["size"], np.linspace(MARGIN, 1 - MARGIN, CANDIDATES)
+    shares = np.linspace(MARGIN, 1 - MARGIN, CANDIDATES)
     places = np.unique(weighted_quantile(size, records["count"], shares, "higher"))
-    return np.array([x for x in places if enough(records[size < x]) and enough(records[size >= x])])
+    return np.array([place for place in places if enough(size < place) and enough(size >= place)])
 
 
 def _largest_score(scores: Array, counts: Array, rng: np.random.Generator) -> tuple[float, float]:
