@@ -73,8 +73,8 @@ def test_an_increment_stands_for_the_recapture_size(read):
 
 
 def test_no_usable_record(read):
-    with pytest.raises(lg.DataError, match=r"None of its records.*cannot be read: '61 mm'"):
-        read("L1,L2,days\n61 mm,62,9\n")
+    with pytest.raises(lg.DataError, match=r"None of its records.*cannot be read: '61 kg'"):
+        read("L1,L2,days\n61 kg,62,9\n")
 
 
 @pytest.mark.parametrize("text", [UNTIDY, "T1,T2,L1,L2\n1,1.3,60,62\n0.1,0.7,61,62\n"])
@@ -101,6 +101,7 @@ def test_the_readers_share_their_options():
 
 
 def test_cra5_and_its_raw_form(real_data):
+    warnings.filterwarnings("ignore", "Kept but flagged", lg.GrowthWarning)
     raw, codes = pd.read_csv(real_data / "cra5.csv"), {1: "male", 2: "female"}
     frame = lg.read_tags(real_data / "cra5.csv", sex_codes=codes).frame
     np.testing.assert_allclose(

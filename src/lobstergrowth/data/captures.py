@@ -1,52 +1,56 @@
 """Tag recaptures, paired up from one row for each capture."""
 
-import re
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data import identity, screening, states, timing
+from lobstergrowth.data.account import Account
+from lobstergrowth.data.attempts import read_records
 from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
-from lobstergrowth.data.parsing.cells import counted, quoted
+from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.parsing.options import Options
-from lobstergrowth.data.parsing.table import Source
-from lobstergrowth.data.reading import Reading, naming
+from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Tags
+from lobstergrowth.data.sources import Source
 from lobstergrowth.errors import DataError
 
 
 def read_captures(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     pairs: str = "first-last",
     min_days: float = 0,
     immediate_days: float = 2,
     columns: Mapping[str, Any] | None = None,
     sex_codes: Mapping[Any, str | None] | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     names: Sequence[str] | None = None,
     size_unit: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    drop_flagged: bool = False,
+    join_spellings: bool = False,
+    replaced_tags: Source | Mapping[Any, Any] | None = None,
 ) -> Tags:
     """Read a table with one row for each capture, and pair up each animal's captures.
 
     It needs `id`, `size` and a `date` (or `year`, `month` and `day`, or a `time` such as decimal
-    years), and may have `sex`. A record takes its row number and covariates from the capture that
-    starts it. A tag number with two sexes, or with two sizes on one day, may belong to two
-    animals, so all of its captures are left out and reported.
+    years), and may have `sex`, `molted` and `mature`. A record takes its row number and covariates
+    from the capture that starts it. A tag number with two sexes, or with two sizes on one day, may
+    belong to two animals, so all of its captures are left out and reported.
 
     Parameters
     ----------
-    source : path, open file or DataFrame
-        A text table, or an xlsx, xls or ods workbook.
+    source : path, open file or DataFrame, or a list of them
+        Text tables, or xlsx, xls or ods workbooks. Releases and recaptures may be in different
+        sources, each under its own headers.
     pairs : str
         "first-last" gives one record for each animal, and "consecutive" one for each interval. An
         animal's consecutive records form an unbroken chain: each starts where the last ended.
@@ -57,6 +61,12 @@ def read_captures(
         apparent increment goes into `Tags.measurement_error`, whatever `min_days` is.
     columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding : optional
         As for `read_tags`.
+    drop_flagged : bool
+        Leave out the records that would be flagged.
+    join_spellings : bool
+        Take tags that differ only in case, spaces, leading zeros, O for 0 or I for 1 as one.
+    replaced_tags : dict, path or DataFrame, optional
+        The new tag for each old one that was replaced. A table has the two as its columns.
 
     Returns
     -------
@@ -71,84 +81,80 @@ def read_captures(
     >>> read_captures(table, pairs="consecutive").frame["days"].tolist()
     [100.0, 265.0]
     """
-    if pairs not in ("first-last", "consecutive"):
-        raise DataError(f'pairs must be "first-last" or "consecutive", not {pairs!r}.')
-    for name, value in [("min_days", min_days), ("immediate_days", immediate_days)]:
-        if not (isinstance(value, Real) and 0 <= value < np.inf):
-            raise DataError(f"{name} must be a number of days, zero or more, not {value!r}.")
-    options = Options(
-        columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
-    )
-    with naming(source):
-        reading = Reading(source, headers.CAPTURES, options)
-        captures = _consistent(reading, _captures(reading))
-        error = _measurement_error(reading, captures, immediate_days)
-        start, end = _pair(reading, captures, pairs, min_days)
-        frame = reading.frame(_records(captures, start, end), start.index.to_numpy())
-        states.refuse_contradictions(frame, "release_size", "recapture_size")
-        return Tags(**reading.finish(frame), measurement_error=error)
+    spelling = size_unit, time_unit, date_order, decimal, encoding
+    pairing = pairs, min_days, immediate_days, join_spellings, replaced_tags
+    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged, *pairing)
+    return read_records(source, {headers.CAPTURES: assemble_captures}, options).records
 
 
-def _captures(reading: Reading) -> pd.DataFrame:
-    """The usable captures, in order of animal and time, and indexed by position in the table."""
-    reading.use("id")
+def assemble_captures(account: Account) -> Tags:
+    """The records of some sources with one row for each capture."""
+    captures = _consistent(account, _histories(account))
+    error = _measurement_error(account, captures)
+    start, end = _pair(account, captures)
+    frame = account.with_covariates(_records(captures, start, end))
+    states.refuse_contradictions(account, frame, "release_size", "recapture_size")
+    screening.flag_slipped_decimals(account, captures[["size"]])
+    _carry_flags(account, start.index, end.index)
+    screening.screen_records(account, frame, "release", "recapture")
+    screening.flag_shared_tags(account, frame, captures)
+    return Tags(**account.finish(frame), measurement_error=error)
+
+
+def _values(reading: Reading) -> Values:
+    """One source's captures. `day` counts from 1970, or from the zero of the source's times."""
     [size] = reading.sizes("size")
-    columns = reading.animals() | {"size": size}
-    columns |= read_counts(reading, size) | states.read_states(reading, "molted", "mature")
-    reading.exclude(pd.isna(columns["id"]), "id is missing")
+    values = reading.animals() | {"size": size} | read_counts(reading, size)
+    values |= states.read_states(reading, "molted", "mature", "recapture_mature")
+    if "recapture_mature" in values:  # In a file of recaptures, this is the state at the capture.
+        values["mature"] = values.pop("recapture_mature")
+    reading.exclude(pd.isna(values["id"]), "id is missing")
     reading.require_size("size", size)
-    columns["animal"] = pd.factorize(columns["id"])[0]
     if timing.has_dates(reading, ""):
-        columns["day"] = columns["date"] = timing.occasions(reading, [""])["date"]
-        timing.exclude_undated(reading, "date", np.isnan(columns["day"]))
+        values["day"] = values["date"] = timing.occasions(reading, [""])["date"]
+        timing.exclude_undated(reading, "date", np.isnan(values["day"]))
     else:
-        if not reading.has("time"):
-            reading.use("date", instead=", nor for year, month and day")
         time = reading.numbers("time")
         reading.exclude_lacking("time", np.isnan(time))
         unit = timing.unit_of(reading, ["time"])
-        columns |= {"day": time * unit} | ({"time": time} if unit == YEAR else {})
-    screening.flag_slipped_decimals(reading, size)
-    _doubt_spellings(reading, columns["id"][reading.kept])
-    return pd.DataFrame(columns)[reading.kept].sort_values(["animal", "day"], kind="stable")
+        values |= {"day": time * unit} | ({"time": time} if unit == YEAR else {})
+    return values
 
 
-def _doubt_spellings(reading: Reading, ids: np.ndarray) -> None:
-    """Tags 0012 and 12 stay two animals, but may be one whose zeros a spreadsheet removed."""
-    seen: dict[str, str] = {}
-    for tag in pd.unique(ids):
-        first = seen.setdefault(re.sub(r"^0+|\s|\.0$", "", tag.lower()), tag)
-        if first != tag:
-            reading.table.doubts.append(
-                f"Tag numbers such as {quoted(first)} and {quoted(tag)} are taken as two animals. "
-                "If they are one, spell them alike."
-            )
-            return
+def _histories(account: Account) -> pd.DataFrame:
+    """The usable captures in order of `animal` and time, indexed by row."""
+    captures = account.usable_rows(_values)
+    account.require_records(captures)
+    if "date" in captures and captures["date"].isna().any():
+        raise DataError("Some sources have dates and others have times. Give dates in all.")
+    captures = identity.identify(account, captures, by_capture=True)
+    account.exclude(captures.index[captures["id"].isna()], "its tag number stands for no tag")
+    captures = captures[captures["id"].notna()]
+    captures = captures.assign(animal=pd.factorize(captures["id"])[0])
+    captures = captures.iloc[np.lexsort((captures["day"], captures["animal"]))]
+    identity.ask_about_tag_parts(account, captures)
+    return captures
 
 
-def _exclude(reading: Reading, rows: pd.DataFrame, reason: str, routine: bool = False) -> None:
-    mask = np.zeros(len(reading.kept), dtype=bool)
-    mask[rows.index] = True
-    reading.exclude(mask, reason, routine)
-
-
-def _consistent(reading: Reading, captures: pd.DataFrame) -> pd.DataFrame:
+def _consistent(account: Account, captures: pd.DataFrame) -> pd.DataFrame:
     """Leave out contradictory tags and repeated captures, and give each animal its one sex."""
     if "sex" in captures:
-        _exclude(reading, captures[screening.two_sexes(captures)], "its tag number has two sexes")
+        two_sexes = screening.two_sexes(captures["animal"], captures["sex"])
+        account.exclude(captures.index[two_sexes], "its tag number has two sexes")
+        captures = captures[~two_sexes]
         captures = captures.assign(sex=captures.groupby("animal")["sex"].transform("first"))
     steps = captures[["animal", "day", "size"]].diff()
     same_day = (steps["animal"] == 0) & (steps["day"] < 1 - 1e-6)
-    doubtful = captures["animal"].isin(captures["animal"][same_day & (steps["size"] != 0)])
-    _exclude(reading, captures[doubtful], "its tag number has two sizes on one day")
-    _exclude(reading, captures[same_day], "duplicate row: the same tag, day and size")
-    return captures[reading.kept[captures.index]]
+    two_sizes = captures["animal"].isin(captures["animal"][same_day & (steps["size"] != 0)])
+    account.exclude(captures.index[two_sizes], "its tag number has two sizes on one day")
+    repeated = same_day & ~two_sizes
+    account.exclude(captures.index[repeated], "duplicate row: the same tag, day and size")
+    return captures[~two_sizes & ~repeated]
 
 
-def _measurement_error(
-    reading: Reading, captures: pd.DataFrame, within: float
-) -> pd.DataFrame | None:
+def _measurement_error(account: Account, captures: pd.DataFrame) -> pd.DataFrame | None:
     """The mean and SD of the apparent increments of immediate recaptures (O'Malley 2009)."""
+    within = account.options.immediate_days
     steps = captures[["animal", "day", "size"]].diff()
     increments = steps["size"][(steps["animal"] == 0) & (steps["day"] <= within + 1e-6)]
     if increments.empty:
@@ -156,10 +162,9 @@ def _measurement_error(
     groups = dict(iter(increments.groupby(captures["sex"]))) if "sex" in captures else {}
     groups["all"] = increments
     largest = increments.index[int(increments.abs().argmax())]
-    reading.table.notes.append(
+    account.notes.append(
         f"Measurement error is from {counted(len(increments), 'recapture')} within {within:g} "
-        f"days. The largest change is {increments[largest]:g} mm, at row "
-        f"{reading.table.rows[largest]}."
+        f"days. The largest change is {increments[largest]:g} mm, at row {largest}."
     )
     return pd.DataFrame(
         [(group.mean(), group.std(), len(group)) for group in groups.values()],
@@ -168,23 +173,46 @@ def _measurement_error(
     )
 
 
-def _pair(
-    reading: Reading, captures: pd.DataFrame, pairs: str, min_days: float
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _pair(account: Account, captures: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The captures that start each record, and those that end it."""
-    animal = captures["animal"]
-    alone = ~animal.duplicated(keep=False)
-    _exclude(reading, captures[alone], "the animal has only one usable capture", routine=True)
-    if pairs == "first-last":
+    alone = ~captures["animal"].duplicated(keep=False)
+    account.exclude(captures.index[alone], "the animal has only one usable capture", routine=True)
+    captures = captures[~alone]
+    _require_recaptures(account, captures)
+    if account.options.pairs == "first-last":
+        animal = captures["animal"]
         middle = animal.duplicated(keep="first") & animal.duplicated(keep="last")
-        _exclude(reading, captures[middle], "between the first and last captures", routine=True)
+        account.exclude(captures.index[middle], "between the first and last captures", routine=True)
         captures = captures[~middle]
+    min_days = account.options.min_days
     chain = captures[_spaced(captures["animal"].tolist(), captures["day"].tolist(), min_days)]
     chain = chain[chain["animal"].duplicated(keep=False)]
-    reason = f"under {min_days:g} days at liberty"
-    _exclude(reading, captures.drop(chain.index), reason, routine=True)
+    too_soon = captures.index.difference(chain.index)
+    account.exclude(too_soon, f"under {min_days:g} days at liberty", routine=True)
     animal = chain["animal"]
     return chain[animal.duplicated(keep="last")], chain[animal.duplicated(keep="first")]
+
+
+def _require_recaptures(account: Account, captures: pd.DataFrame) -> None:
+    if captures.empty and account.suggestions:
+        raise account.suggestions[0]
+    advice = (
+        " One row is a capture, and no tag is left with two. If the releases and the recaptures "
+        "are in different files, give both, as in read_captures([RELEASES, RECAPTURES]) "
+        "(lobstergrowth check RELEASES RECAPTURES)."
+    )
+    account.require_records(captures, advice)
+
+
+def _carry_flags(account: Account, start: pd.Index, end: pd.Index) -> None:
+    """A record has the row of its first capture, so it takes the flags of its second too."""
+    flagged = account.flagged()
+    flagged = flagged[flagged["row"].isin(end)]
+    reasons = [
+        f"{reason}{',' if ':' in reason else ':'} at row {row}"
+        for row, reason in zip(flagged["row"], flagged["reason"], strict=True)
+    ]
+    account.flag(start[end.get_indexer(pd.Index(flagged["row"]))], reasons)
 
 
 def _spaced(animals: list[int], days: list[float], min_days: float) -> np.ndarray:
@@ -197,10 +225,9 @@ def _spaced(animals: list[int], days: list[float], min_days: float) -> np.ndarra
     return spaced
 
 
-def _records(
-    captures: pd.DataFrame, start: pd.DataFrame, end: pd.DataFrame
-) -> dict[str, np.ndarray]:
-    first, last = ({name: side[name].to_numpy() for name in side} for side in (start, end))
+def _records(captures: pd.DataFrame, start: pd.DataFrame, end: pd.DataFrame) -> pd.DataFrame:
+    first = {name: start[name].to_numpy() for name in start.columns}
+    last = {name: end[name].to_numpy() for name in end.columns}
     columns = {
         "release_size": first["size"],
         "recapture_size": last["size"],
@@ -217,7 +244,7 @@ def _records(
         columns["molted"] = _molted_between(captures["molted"], start.index, end.index)
     if "mature" in captures:
         columns |= {"mature": first["mature"], "recapture_mature": last["mature"]}
-    return columns
+    return pd.DataFrame(columns, start.index)
 
 
 def _molted_between(molted: pd.Series, start: pd.Index, end: pd.Index) -> np.ndarray:

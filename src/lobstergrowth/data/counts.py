@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from lobstergrowth.data.account import NO_ANIMALS
 from lobstergrowth.data.parsing import headers
 from lobstergrowth.data.parsing.cells import Column, is_missing, quoted
 from lobstergrowth.data.parsing.numerals import to_number
-from lobstergrowth.data.parsing.options import column_hint
+from lobstergrowth.data.parsing.options import Question, column_hint
 from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
 
@@ -31,7 +32,7 @@ def read_counts(reading: Reading, sizes: np.ndarray) -> dict[str, np.ndarray]:
             f"something else, say so with {column_hint('count', None)}."
         )
     reading.exclude_lacking("count", np.isnan(counts))
-    reading.exclude(counts == 0, "its count is zero", routine=True)
+    reading.exclude(counts == 0, NO_ANIMALS)
     return {"count": np.nan_to_num(counts).astype(np.int64)}
 
 
@@ -63,7 +64,7 @@ def _count_column(reading: Reading, sizes: np.ndarray) -> Column | None:
     )
     looks_grouped = not tagged and not (sizes % 0.5 > 0).any()
     if looks_grouped:
-        raise DataError(question)
+        raise Question(question, columns={"count": header})
     reading.table.doubts.append(f"Each row is taken as one animal, but {question}")
     return None
 

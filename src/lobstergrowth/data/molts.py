@@ -5,34 +5,38 @@ from typing import Any
 
 import numpy as np
 
-from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data import identity, screening, states, timing
+from lobstergrowth.data.account import Account
+from lobstergrowth.data.attempts import read_records
 from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.options import Options
-from lobstergrowth.data.parsing.table import Source
-from lobstergrowth.data.reading import Reading, naming
+from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Molts
+from lobstergrowth.data.sources import Source
 
 
 def read_molts(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     columns: Mapping[str, Any] | None = None,
     sex_codes: Mapping[Any, str | None] | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     names: Sequence[str] | None = None,
     size_unit: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    drop_flagged: bool = False,
 ) -> Molts:
     """Read molts from a table with one row for each.
 
     It needs `premolt_size`, and `postmolt_size` or `increment`. Where it has both and they
     disagree, the increment is used and the row is flagged. It may have `days` since the molt
-    before (or that molt's date as `premolt_date`, and this one's as `postmolt_date`), `id` and
-    `sex`. All other columns stay as covariates. The options are those of `read_tags`.
+    before (or that molt's date as `premolt_date`, and this one's as `postmolt_date`), `id`, `sex`,
+    `count` and `mature`. All other columns stay as covariates. The options are those of
+    `read_tags`.
 
     Returns
     -------
@@ -46,29 +50,30 @@ def read_molts(
     >>> read_molts(table).frame["increment"].tolist()
     [6.5, 5.5]
     """
-    options = Options(
-        columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
-    )
-    with naming(source):
-        reading = Reading(source, headers.MOLTS, options)
-        values = _sizes(reading) | _periods(reading) | reading.animals()
-        values |= read_counts(reading, values["premolt_size"])
-        values |= states.read_states(reading, "mature", "recapture_mature")
-        screening.flag_slipped_decimals(reading, values["premolt_size"], values["postmolt_size"])
-        screening.doubt_shrinking(reading, values["increment"])
-        reading.flag(values["increment"] <= 0, "the animal did not grow at this molt")
-        kept = np.flatnonzero(reading.kept)
-        frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
-        states.refuse_contradictions(frame, "premolt_size", "postmolt_size")
-        screening.flag_repeats(reading, frame)
-        return Molts(**reading.finish(frame))
+    spelling = size_unit, time_unit, date_order, decimal, encoding
+    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged)
+    return read_records(source, {headers.MOLTS: assemble_molts}, options).records
 
 
-def _sizes(reading: Reading) -> dict[str, np.ndarray]:
-    reading.use("premolt_size")
+def assemble_molts(account: Account) -> Molts:
+    """The records of some sources with one row for each molt."""
+    frame = account.with_covariates(identity.identify(account, account.usable_rows(_values)))
+    states.refuse_contradictions(account, frame, "premolt_size", "postmolt_size")
+    screening.flag_slipped_decimals(account, frame[["premolt_size", "postmolt_size"]])
+    account.flag(frame.index[frame["increment"] <= 0], "the animal did not grow at this molt")
+    screening.screen_records(account, frame, "premolt", "postmolt")
+    screening.flag_repeats(account, frame)
+    return Molts(**account.finish(frame))
+
+
+def _values(reading: Reading) -> Values:
+    values = _sizes(reading) | _periods(reading) | reading.animals()
+    values |= read_counts(reading, values["premolt_size"])
+    return values | states.read_states(reading, "mature", "recapture_mature")
+
+
+def _sizes(reading: Reading) -> Values:
     names = [name for name in ("postmolt_size", "increment") if reading.has(name)]
-    if not names:
-        reading.use("postmolt_size", instead=", nor for increment")
     before, *rest = reading.sizes("premolt_size", *names)
     given, unknown = dict(zip(names, rest, strict=True)), np.full(len(before), np.nan)
     written, increment = given.get("postmolt_size", unknown), given.get("increment", unknown)
@@ -92,7 +97,7 @@ def _sizes(reading: Reading) -> dict[str, np.ndarray]:
     return {"premolt_size": before, "postmolt_size": after, "increment": increment}
 
 
-def _periods(reading: Reading) -> dict[str, np.ndarray]:
+def _periods(reading: Reading) -> Values:
     """The intermolt period. A molt without one still tells of the increment, so it is kept."""
     dated = reading.has("premolt_date", "postmolt_date")
     days = timing.stated_days(reading, dated)

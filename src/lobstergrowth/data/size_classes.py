@@ -12,6 +12,7 @@ from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
 
 STAGES = ("release", "recapture")
+SIZES = ("release_size", "recapture_size")
 LIMITS = ("release_lower", "release_upper", "recapture_lower", "recapture_upper")
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -59,14 +60,33 @@ def _pooled(limits: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     return lowers, uppers
 
 
-def _from_limits(reading: Reading) -> dict[str, np.ndarray]:
-    columns = {headers.limit_of(column.header): column for column in reading.unclaimed()}
-    columns = {name: column for name, column in columns.items() if name not in reading.chosen}
+def has_classes(reading: Reading) -> bool:
+    """Whether the headers name classes at release and at recapture."""
+    return bool(_limit_columns(reading) or _class_columns(reading))
+
+
+def _limit_columns(reading: Reading) -> dict[str, Column]:
+    """The column for each of the `LIMITS`, if the table has all four."""
+    named = {headers.limit_of(c.header): c for c in reading.match.unclaimed(reading.table.columns)}
+    columns = {name: named[name] for name in LIMITS if name in named and name not in reading.chosen}
     columns |= {name: reading.found[name] for name in LIMITS if name in reading.found}
-    if not set(LIMITS) <= set(columns):
+    return columns if len(columns) == len(LIMITS) else {}
+
+
+def _class_columns(reading: Reading) -> dict[str, Column]:
+    """The column for each of the two sizes, if one of them has a header such as "Release class"."""
+    named = {headers.class_of(column.header): column for column in reading.unclaimed()}
+    columns = {name: named[name] for name in SIZES if name in named}
+    sized = {name: reading.found[name] for name in SIZES if reading.has(name)}
+    return columns | sized if columns and len(columns | sized) == len(SIZES) else {}
+
+
+def _from_limits(reading: Reading) -> dict[str, np.ndarray]:
+    columns = _limit_columns(reading)
+    if not columns:
         return {}
     is_named = all(name in reading.chosen or columns[name].header == name for name in LIMITS)
-    if reading.has("release_size", "recapture_size") and not is_named:
+    if reading.has(*SIZES) and not is_named:
         return {}  # The sizes themselves are known.
     reading.found |= {name: columns[name] for name in LIMITS}
     limits = dict(zip(LIMITS, reading.sizes(*LIMITS), strict=True))
@@ -82,22 +102,19 @@ def _is_open(cell: Cell) -> bool:
 
 
 def _from_ranges(reading: Reading) -> dict[str, np.ndarray]:
-    names = [f"{stage}_size" for stage in STAGES]
-    columns = {headers.class_of(column.header): column for column in reading.unclaimed()}
-    columns |= {name: reading.found[name] for name in names if reading.has(name)}
-    if not set(names) <= set(columns):
+    is_sized = reading.has(*SIZES)
+    columns = {name: reading.found[name] for name in SIZES} if is_sized else _class_columns(reading)
+    unranged = [column for column in columns.values() if not _holds_ranges(column)]
+    if not columns or (unranged and (is_sized or reading.has("release_size", "increment"))):
         return {}
-    if not all(_holds_ranges(columns[name]) for name in names):
-        if not any(map(reading.has, names)):
-            raise DataError(
-                f"{quoted(columns[names[0]].header)} does not give the sizes of its classes. Write "
-                "each class as in 70-80 or 130+, or add the columns "
-                f"{', '.join(LIMITS)}."
-            )
-        return {}
-    reading.found |= {name: columns[name] for name in names}
+    if unranged:
+        raise DataError(
+            f"{quoted(unranged[0].header)} does not give the sizes of its classes. Write each "
+            f"class as in 70-80 or 130+, or add the columns {', '.join(LIMITS)}."
+        )
+    reading.found |= columns
     limits = {}
-    for stage, name, unit in zip(STAGES, names, reading.size_units(*names), strict=True):
+    for stage, name, unit in zip(STAGES, SIZES, reading.size_units(*SIZES), strict=True):
         ranges = np.round(reading.use(name).each(_range, float) * unit, 10)
         limits[f"{stage}_lower"], limits[f"{stage}_upper"] = ranges.T
     return limits

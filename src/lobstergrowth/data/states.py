@@ -6,12 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.account import Account
 from lobstergrowth.data.parsing import headers
-from lobstergrowth.data.parsing.cells import Cell, Column, as_text, counted, listed, quoted
+from lobstergrowth.data.parsing.cells import Cell, Column, as_text, listed, quoted
 from lobstergrowth.data.parsing.numerals import is_blank, to_number
-from lobstergrowth.data.parsing.options import column_hint
+from lobstergrowth.data.parsing.options import Question, column_hint, hint
 from lobstergrowth.data.reading import Reading
-from lobstergrowth.errors import DataError
 
 # No error of measurement explains growth of this many mm, or of this share of the animal's size.
 SURE_MOLT_MM, SURE_MOLT_SHARE = 10.0, 0.25
@@ -89,23 +89,26 @@ def states_of(frame: pd.DataFrame, name: str) -> np.ndarray:
     return np.full(len(frame), np.nan)
 
 
-def refuse_contradictions(frame: pd.DataFrame, before: str, after: str) -> None:
+def refuse_contradictions(account: Account, frame: pd.DataFrame, before: str, after: str) -> None:
     """Stop at states that cannot be true. `before` and `after` name the columns of sizes."""
     growth = frame[after] - frame[before]
     surely_molted = growth > np.minimum(SURE_MOLT_MM, SURE_MOLT_SHARE * frame[before])
     denied = frame.index[surely_molted & (states_of(frame, "molted") == 0)]
     if len(denied):
-        cause = f"marked as not molted, but grew by as much as {growth[denied].max():.3g} mm"
-        raise DataError(_contradiction(denied, cause, "molted"))
+        cause = f"marked as not molted, but grew: by as much as {growth[denied].max():.3g} mm"
+        _refuse(account, denied, cause, "molted")
     regressed = (states_of(frame, "mature") == 1) & (states_of(frame, "recapture_mature") == 0)
     if regressed.any():
-        cause = "mature at first and immature later"
-        raise DataError(_contradiction(frame.index[regressed], cause, "mature"))
+        _refuse(account, frame.index[regressed], "mature at first and immature later", "mature")
 
 
-def _contradiction(rows: pd.Index, cause: str, name: str) -> str:
+def _refuse(account: Account, rows: pd.Index, cause: str, name: str) -> None:
+    if account.options.drop_flagged:
+        account.flag(rows, cause.partition(":")[0])
+        return
     which = f"Row {rows[0]} is" if len(rows) == 1 else f"Rows {listed(rows.tolist())} are"
-    return (
-        f"{which} {cause}. Mend {name} in {counted(len(rows), 'row')} or leave it empty there, "
-        f"or do without the column, with {column_hint(name, None)}."
+    raise Question(
+        f"{which} {cause.replace(':', '')}. Mend {name} there or leave it empty, leave out such "
+        f"rows with {hint('drop_flagged', True)}, or do without, with {column_hint(name, None)}.",
+        drop_flagged=True,
     )

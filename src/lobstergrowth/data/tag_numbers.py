@@ -1,24 +1,21 @@
-"""Tag numbers as they are written."""
+"""Tag numbers as they are written: in one column or several, and with words for no tag."""
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from lobstergrowth.data.parsing.cells import (
-    Column,
-    as_text,
-    joined,
-    matching,
-)
+from lobstergrowth.data.parsing.cells import Cell, Column, as_text, is_missing, joined, matching
 from lobstergrowth.data.parsing.numerals import is_blank
 from lobstergrowth.data.parsing.table import Table
 from lobstergrowth.data.sexes import UNKNOWN
 
 _NO_TAG = re.compile(
-    f"{UNKNOWN}|no|notag|untagged|lost|taglost|losttag|unreadable|illegible|"
-    "sn|sinmarca|sinnumero|ninguna?|perdida"
+    f"{UNKNOWN}|no|not?(?:tag|mark)(?:ged|ed|s)?|un(?:tagg|mark)ed|(?:tag)?(?:lost|shed|missing)|"
+    "(?:lost|shed|missing)tag|unreadable|illegible|notread|notavailable|nonumber|tagless|"
+    "sn|sinmarca|sinmarcar|nomarcad[oa]|sinnumero|ninguna?|perdida"
 )
 _ODD_TAG = r"[^\d\0]*+|[-=#][^\0]*+|[^+\0]*+\+[^\0]*+"  # Any other is a tag as it stands.
 _ROUNDED_TAG = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d+")
@@ -32,8 +29,28 @@ def _tag(text: str) -> str | float:
     return math.nan if absent or _ROUNDED_TAG.fullmatch(text) else text
 
 
-def read_ids(column: Column, table: Table) -> np.ndarray:
-    """Tag numbers as written, and NaN for whatever could join two animals into one."""
+def read_ids(parts: Sequence[Column], table: Table) -> np.ndarray:
+    """Tag numbers as written, and NaN for whatever could join two animals into one.
+
+    The parts of a tag, such as a prefix and a number, are joined by hyphens.
+    """
+    if len(parts) == 1:
+        return _read_tags(parts[0], table)
+    number = max(reversed(parts), key=lambda part: len(part.cells))
+    numbers = _read_tags(number, table)
+    texts = [numbers if part is number else part.each(_part) for part in parts]
+    tags = [
+        "-".join(filter(None, row)) if isinstance(tag, str) else math.nan
+        for tag, row in zip(numbers, zip(*texts, strict=True), strict=True)
+    ]
+    return np.array(tags, dtype=object)
+
+
+def _part(cell: Cell) -> str:
+    return "" if is_missing(cell) else as_text(cell)
+
+
+def _read_tags(column: Column, table: Table) -> np.ndarray:
     texts: list[Any] = column.cells
     if not joined(texts):
         # A spreadsheet keeps 15 digits of a number.

@@ -6,48 +6,56 @@ from typing import Any
 import numpy as np
 
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.data import screening, states, timing
+from lobstergrowth.data import identity, screening, states, timing
+from lobstergrowth.data.account import Account
+from lobstergrowth.data.attempts import read_records
 from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.numerals import to_number
 from lobstergrowth.data.parsing.options import DAYS, Options, column_hint
-from lobstergrowth.data.parsing.table import Source
-from lobstergrowth.data.reading import Reading, naming
+from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Tags
-from lobstergrowth.data.size_classes import read_classes
+from lobstergrowth.data.size_classes import LIMITS, read_classes
+from lobstergrowth.data.sources import Source
+from lobstergrowth.errors import DataError
 
 
 def read_tags(
-    source: Source,
+    source: Source | Sequence[Source],
     *,
     columns: Mapping[str, Any] | None = None,
     sex_codes: Mapping[Any, str | None] | None = None,
-    sheet: str | None = None,
+    sheet: str | Sequence[str] | None = None,
     names: Sequence[str] | None = None,
     size_unit: str | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    drop_flagged: bool = False,
 ) -> Tags:
     """Read tag recaptures from a table with one row for each.
 
     It needs `release_size`, `recapture_size` (or `increment`) and `days`, or two dates or times
-    from which to count the days. It may have `release_date`, `recapture_date`, `release_month`,
-    `sex` and `id`. The usual English and Spanish headers are recognised, and all other columns
-    stay as covariates. An option is needed only when an error or a warning asks for it.
+    from which to count the days. The sizes may be classes, such as "70-80". It may have
+    `release_date`, `recapture_date`, `release_month`, `sex`, `id`, `count` (of animals), `molted`,
+    `mature`, `recapture_mature` and `area`. The usual English and Spanish headers are recognised,
+    and all other columns stay as covariates. An option is needed only when an error or a warning
+    asks for it.
 
     Parameters
     ----------
-    source : path, open file or DataFrame
-        A text table, or an xlsx, xls or ods workbook.
+    source : path, open file or DataFrame, or a list of them
+        A text table, an xlsx, xls or ods workbook, or a GMACS data file. Several sources are read
+        one after another, each under its own headers.
     columns : dict, optional
         The header for a name, as in ``{"release_size": "CL out"}``. None for a header says that
-        there is no such column. Any other name renames a covariate.
+        there is no such column. Any other name renames a covariate. A list gives the parts of a
+        tag, as in ``{"id": ["Prefix", "Number"]}``, or the headers in different sources.
     sex_codes : dict, optional
         What codes mean, as in ``{1: "male", 2: "female", 3: "unknown"}``.
-    sheet : str, optional
-        The name of the sheet, if several hold records.
+    sheet : str or list of str, optional
+        The names of the sheets to read, if several hold records, or "*" for all that do.
     names : list of str, optional
         A header for every column, for a file that has none.
     size_unit : {"mm", "cm", "in", "m"}, optional
@@ -60,6 +68,8 @@ def read_tags(
         The decimal mark in such as 1,234, if no other number settles it.
     encoding : str, optional
         The encoding of a text file that is not in UTF-8, UTF-16 or Windows-1252.
+    drop_flagged : bool
+        Leave out the rows that would be flagged, such as those that shrank impossibly.
 
     Returns
     -------
@@ -78,25 +88,32 @@ def read_tags(
     >>> read_tags(table).frame["recapture_size"].tolist()
     [68.0, 74.0]
     """
-    options = Options(
-        columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding
-    )
-    with naming(source):
-        reading = Reading(source, headers.TAGS, options)
-        values = (read_classes(reading) or _sizes(reading)) | _times(reading) | reading.animals()
-        before, after = values["release_size"], values["recapture_size"]
-        values |= read_counts(reading, before)
-        values |= states.read_states(reading, "molted", "mature", "recapture_mature")
-        screening.flag_slipped_decimals(reading, before, after)
-        screening.doubt_shrinking(reading, after - before)
-        kept = np.flatnonzero(reading.kept)
-        frame = reading.frame({name: value[kept] for name, value in values.items()}, kept)
-        states.refuse_contradictions(frame, "release_size", "recapture_size")
-        screening.flag_repeats(reading, frame)
-        return Tags(**reading.finish(frame))
+    spelling = size_unit, time_unit, date_order, decimal, encoding
+    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged)
+    return read_records(source, {headers.TAGS: assemble_tags}, options).records
 
 
-def _sizes(reading: Reading) -> dict[str, np.ndarray]:
+def assemble_tags(account: Account) -> Tags:
+    """The records of some sources with one row for each recapture."""
+    frame = identity.identify(account, account.usable_rows(_values))
+    if LIMITS[0] in frame and frame[LIMITS[0]].isna().any():
+        raise DataError("Some sources have size classes and others have sizes. Read them apart.")
+    frame = account.with_covariates(frame)
+    states.refuse_contradictions(account, frame, "release_size", "recapture_size")
+    screening.flag_slipped_decimals(account, frame[["release_size", "recapture_size"]])
+    screening.screen_records(account, frame, "release", "recapture")
+    screening.flag_repeats(account, frame)
+    screening.flag_shared_tags(account, frame, screening.captures_of(frame))
+    return Tags(**account.finish(frame))
+
+
+def _values(reading: Reading) -> Values:
+    values = (read_classes(reading) or _sizes(reading)) | _times(reading) | reading.animals()
+    values |= read_counts(reading, values["release_size"])
+    return values | states.read_states(reading, "molted", "mature", "recapture_mature")
+
+
+def _sizes(reading: Reading) -> Values:
     from_increment = reading.has("increment") and not reading.has("recapture_size")
     second = "increment" if from_increment else "recapture_size"
     before, after = reading.sizes("release_size", second, signed="increment")
@@ -109,7 +126,7 @@ def _sizes(reading: Reading) -> dict[str, np.ndarray]:
     return {"release_size": before, "recapture_size": after}
 
 
-def _times(reading: Reading) -> dict[str, np.ndarray]:
+def _times(reading: Reading) -> Values:
     dated = timing.has_dates(reading, "release_") and timing.has_dates(reading, "recapture_")
     stated = timing.stated_days(reading, dated)
     when = timing.occasions(reading, ["release_", "recapture_"], stated)
@@ -124,10 +141,9 @@ def _times(reading: Reading) -> dict[str, np.ndarray]:
     if between is not None:
         reading.exclude(between < 0, "recaptured before release")
         days = timing.reconcile(reading, stated, between)
-    elif stated is not None:
-        days = stated
     else:
-        reading.use("days", instead=", nor for both release_date and recapture_date")
+        assert stated is not None  # or the layout would have lacked a column
+        days = stated
     _exclude_timeless(reading, days, when, stated is not None)
 
     columns = {"days": days} | {name: dates.as_datetimes(when[name]) for name in sorted(when)[::-1]}
@@ -138,9 +154,7 @@ def _times(reading: Reading) -> dict[str, np.ndarray]:
     return columns | {name: value for name, value in optional.items() if value is not None}
 
 
-def _exclude_timeless(
-    reading: Reading, days: np.ndarray, when: dict[str, np.ndarray], stated: bool
-) -> None:
+def _exclude_timeless(reading: Reading, days: np.ndarray, when: Values, stated: bool) -> None:
     lacking = np.isnan(days)
     if stated:
         reading.exclude_lacking("days", lacking)
@@ -185,7 +199,7 @@ def _doubt_time_of_year(reading: Reading, time: np.ndarray, month: np.ndarray) -
         )
 
 
-def _month(reading: Reading, when: dict[str, np.ndarray]) -> np.ndarray | None:
+def _month(reading: Reading, when: Values) -> np.ndarray | None:
     month = dates.month_of(when["release_date"]) if "release_date" in when else None
     if not reading.has("release_month"):
         return month

@@ -5,7 +5,7 @@ import numpy as np
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.cells import listed, quoted
-from lobstergrowth.data.parsing.options import DAYS, column_hint, hint
+from lobstergrowth.data.parsing.options import DAYS, Question, column_hint, hint
 from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
 
@@ -44,7 +44,21 @@ def occasions(
             reading.table.notes.append(f"{prefix}date comes from {spelled}.")
             written = ~np.any([reading.blank(prefix + part) for part in _PARTS], axis=0)
             reading.flag(np.isnan(days) & written, f"{prefix}date is not in the calendar")
+    for name, days in found.items():
+        _exclude_future(reading, name, days)
     return found
+
+
+def _exclude_future(reading: Reading, name: str, days: np.ndarray) -> None:
+    """A date after tomorrow is a slip. If most are, the records must be a plan or a simulation."""
+    future = days > dates.today() + 1  # It may be tomorrow already where the animal was caught.
+    if future.sum() > max(np.isfinite(days).sum() / 4, 2):
+        reading.table.doubts.append(
+            f"{name} is in the future in {future.sum():,} rows, too many for slips, so they are "
+            "kept. Check the dates, unless the records are simulated."
+        )
+    else:
+        reading.exclude(future, lambda i: f"{name} is in the future: {dates.as_iso(days[i])}")
 
 
 def exclude_undated(reading: Reading, name: str, lacking: np.ndarray) -> None:
@@ -72,9 +86,11 @@ def unit_of(reading: Reading, names: list[str], spans: np.ndarray | None = None)
             f"Times in {spelled} seem to be minutes or seconds. Convert them to days, or say that "
             f"they are days already with {hint('time_unit', 'days')}."
         )
+    likeliest = "years"
     if spans is not None and not stated:
         spans = spans[spans > 0]
-        short = len(spans) and np.median(spans) < 10 and (spans % 1 != 0).any()
+        likeliest = "years" if len(spans) and np.median(spans) < 10 else "days"
+        short = likeliest == "years" and (spans % 1 != 0).any()
         # Tagging software keeps years under these headers. Under others they could be months.
         if short and all("".join(headers.words(label)) in ("t1", "t2", "dt") for label in labels):
             table.doubts.append(
@@ -85,7 +101,16 @@ def unit_of(reading: Reading, names: list[str], spans: np.ndarray | None = None)
         if not short and (not len(spans) or spans.max() > 60 or "days" in reading.chosen):
             table.notes.append(f"Times in {spelled} state no unit, and are taken as days.")
             return 1.0
-    raise DataError(f"The unit of time in {spelled} is not clear. Give it with {ask}.")
+    elif spans is None and not _are_calendar_years(reading.numbers(names[0])):
+        likeliest = "days"
+    raise Question(
+        f"The unit of time in {spelled} is not clear. Give it with {ask}.", time_unit=likeliest
+    )
+
+
+def _are_calendar_years(times: np.ndarray) -> bool:
+    times = times[~np.isnan(times)]
+    return bool(((times > 1900) & (times < 2200)).all())
 
 
 def stated_days(reading: Reading, dated: bool) -> np.ndarray | None:
@@ -95,11 +120,12 @@ def stated_days(reading: Reading, dated: bool) -> np.ndarray | None:
     asked = "days" in reading.chosen or reading.options.time_unit
     if dated and not asked and headers.time_unit(reading.found["days"].label) != 1:
         return None
+    cell_units = reading.take_cell_units("days", DAYS, headers.time_unit)
     values = reading.numbers("days")
     unit = unit_of(reading, ["days"], values)
     if unit != 1:
         reading.table.notes.append(f"Durations were multiplied by {unit:g} to give days.")
-    return values * unit
+    return values * np.where(np.isnan(cell_units), unit, cell_units)
 
 
 def reconcile(reading: Reading, stated: np.ndarray | None, between: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ import numpy as np
 from lobstergrowth.data.parsing.cells import Cell, Column, as_text, matching, quoted
 from lobstergrowth.data.parsing.headers import words
 from lobstergrowth.data.parsing.numerals import to_number
-from lobstergrowth.data.parsing.options import DATE_ORDERS, hint
+from lobstergrowth.data.parsing.options import DATE_ORDERS, Question, hint
 from lobstergrowth.data.parsing.table import Table
 from lobstergrowth.errors import DataError
 
@@ -106,6 +106,17 @@ def _iso_dates(cells: list[Cell]) -> np.ndarray:
     return days
 
 
+def rough_dates(cells: Sequence[Cell]) -> np.ndarray:
+    """Some cells as dates, taken day first where that is possible. NaN for other cells."""
+    parsed = [_parse(cell, year_first=False) for cell in cells]
+    day_first = np.array([_ordered(date, "dmy") for date in parsed])
+    return np.where(np.isnan(day_first), [_ordered(date, "mdy") for date in parsed], day_first)
+
+
+def today() -> int:
+    return datetime.date.today().toordinal() - _EPOCH
+
+
 def to_month(cell: Cell) -> float:
     """A month's number, from its number or name, or NaN."""
     number = to_number(cell)
@@ -128,6 +139,11 @@ def as_datetimes(days: np.ndarray) -> np.ndarray:
     """Dates as pandas holds them."""
     counts = np.nan_to_num(days).astype(np.int64).astype("datetime64[D]")
     return np.where(np.isnan(days), np.datetime64("NaT", "D"), counts).astype("datetime64[ns]")
+
+
+def as_iso(day: float) -> str:
+    """A date as in 2001-03-25."""
+    return str(np.datetime64(int(day), "D"))
 
 
 def month_of(days: np.ndarray) -> np.ndarray:
@@ -184,7 +200,7 @@ class _Dates:
             )
             # A two-digit year seldom comes first, unless hyphens follow it.
             if other != "ymd" or "-" in as_text(self.column.cells[code]):
-                raise DataError(doubt)
+                raise Question(doubt, date_order=first)
             table.doubts.append(f"{doubt} It is taken as {_ORDER_NAMES[first]}.")
         header, days = quoted(self.column.header), self.under[first]
         if self.unordered.any():

@@ -14,6 +14,10 @@ from lobstergrowth.data.parsing.text import Score, top_rows
 from lobstergrowth.errors import DataError
 
 
+class NoHeader(DataError):
+    """No row names the columns of the layout that was tried."""
+
+
 @dataclass(frozen=True)
 class Header:
     """The header's cells, and the positions in the grid at which it starts and the records do."""
@@ -60,7 +64,7 @@ def find_header(grid: Grid, score: Score, figures: np.ndarray) -> Header:
 
     at = max(range(len(rows)), key=merit)
     if score(grouped[at]) < 2 and (figures[at] > filled[at] / 2 or merit(at)[1:3] != (True, True)):
-        raise DataError(
+        raise NoHeader(
             f"It has no header that can be found: row {grid.rows[at]} looks like a record or a "
             f"title. Add a header, or name the columns in order with {NAMES_HINT}."
         )

@@ -2,14 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from lobstergrowth.data.parsing.cells import Cell, Column, is_missing, joined, matching
-from lobstergrowth.data.parsing.options import hint
-from lobstergrowth.errors import DataError
+from lobstergrowth.data.parsing.options import Question, hint
 
 MISSING_CODES = (-1, -9, -99, -999, -9999, -99999, -99.9, -999.9)
 
@@ -21,6 +21,7 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]
 _LOOKALIKES = str.maketrans("\u2212\u2013\uff0e\uff0c\xa0\u202f\u2009'\u2019", "--.,     ")
 _MINUS = "-\u2212\u2013"
 _LARGEST = 1e15
+_NUMBER_AND_WORD = r"[-+.,0-9]++\s?[^\W\d_]{1,12}\.?"
 
 
 def to_number(cell: Cell) -> float:
@@ -72,6 +73,16 @@ def size_marks(column: Column) -> set[str]:
     )
 
 
+def split_units(column: Column, units: Mapping[str, float]) -> tuple[Column, list[str]]:
+    """The column with "61.5" for "61.5 mm", and each distinct cell's unit, or "" for none."""
+    cells, written = list(column.cells), [""] * len(column.cells)
+    for code in matching(cells, _NUMBER_AND_WORD):
+        number, word = re.split(r"\s?(?=[^-+.,0-9\s])", str(cells[code]), maxsplit=1)
+        if (unit := word.lower().rstrip(".")) in units:
+            cells[code], written[code] = number, unit
+    return replace(column, cells=cells) if any(written) else column, written
+
+
 def read_numbers(
     column: Column, decimal: str | None, elsewhere: Callable[[], set[str]]
 ) -> np.ndarray:
@@ -85,9 +96,10 @@ def read_numbers(
     if either:
         marks = {decimal} if decimal else decimal_marks(column.cells) or elsewhere()
         if len(marks) != 1:
-            raise DataError(
+            raise Question(
                 f"{column.place(next(iter(either)))} could have decimals or thousands. "
-                f"Name the decimal mark with {hint('decimal', '.')} or {hint('decimal', ',')}."
+                f"Name the decimal mark with {hint('decimal', '.')} or {hint('decimal', ',')}.",
+                decimal=next(iter(either.values()))[-4],
             )
         for code, cell in either.items():
             if cell[-4] not in marks:

@@ -1,13 +1,16 @@
 """The options that all three readers take, and how a message names them."""
 
 import json
+import math
 import shlex
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.validation import flag
 from lobstergrowth.errors import DataError
 
 
@@ -35,21 +38,36 @@ DAYS = _spelled(
     }
 )
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+ALL_SHEETS = "*"  # No sheet can have this name.
+
+
+class Question(DataError):
+    """A source that an option would make readable. `answer` holds the likeliest such options."""
+
+    def __init__(self, message: str, **answer: Any) -> None:
+        super().__init__(message)
+        self.answer = answer
 
 
 @dataclass(frozen=True)
 class Options:
-    """A reader's options, as `read_tags` describes them."""
+    """A reader's options, as `read_tags` and `read_captures` describe them."""
 
     columns: Mapping[str, Any] | None = None
     sex_codes: Mapping[Any, str | None] | None = None
-    sheet: str | None = None
+    sheet: str | Sequence[str] | None = None
     names: Sequence[str] | None = None
     size_unit: str | None = None
     time_unit: str | None = None
     date_order: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    drop_flagged: bool = False
+    pairs: str = "first-last"
+    min_days: float = 0
+    immediate_days: float = 2
+    join_spellings: bool = False
+    replaced_tags: Any = None
 
     def __post_init__(self) -> None:
         for name, known, usual in [
@@ -64,9 +82,43 @@ class Options:
         if not isinstance(self.columns, Mapping | None):
             raise DataError(f"columns maps names to headers: {column_hint('release_size')}.")
         if not isinstance(self.sex_codes, Mapping | None):
-            raise DataError(f"sex_codes maps codes to sexes: {sex_hint('1', '2')}.")
+            raise DataError(f"sex_codes maps codes to sexes: {SEX_HINT}.")
         if isinstance(self.names, str):
             raise DataError(f"names is a list of headers: {NAMES_HINT}.")
+        if self.pairs not in ("first-last", "consecutive"):
+            raise DataError(f'pairs must be "first-last" or "consecutive", not {self.pairs!r}.')
+        for name in ("min_days", "immediate_days"):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf):
+                raise DataError(f"{name} must be a number of days, zero or more, not {value!r}.")
+        flag("drop_flagged", self.drop_flagged)
+        flag("join_spellings", self.join_spellings)
+
+    @property
+    def headers(self) -> dict[str, list[str]]:
+        """The headers that `columns` gives each name. There are none if it declines the name."""
+        return {name: several(given) for name, given in (self.columns or {}).items()}
+
+    def answered(self, answer: Mapping[str, Any]) -> "Options":
+        """These options with some more. Columns and codes that were named already stay so."""
+        changes = dict(answer)
+        if "columns" in answer:
+            named = self.headers
+            for name, more in answer["columns"].items():
+                named[name] = list(dict.fromkeys([*named.get(name, []), *several(more)]))
+            changes["columns"] = {
+                name: headers if len(headers) > 1 else "".join(headers) or None
+                for name, headers in named.items()
+            }
+        if "sex_codes" in answer:
+            changes["sex_codes"] = {**(self.sex_codes or {}), **answer["sex_codes"]}
+        return replace(self, **changes)
+
+
+def several(given: object) -> list[str]:
+    """One name, a list of names or None, as a list."""
+    names = given if isinstance(given, list | tuple) else [given]
+    return [str(name) for name in names if name is not None and name != ""]
 
 
 def _flag(name: str) -> str:
@@ -74,7 +126,9 @@ def _flag(name: str) -> str:
 
 
 def _literal(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_literal(key)}: {_literal(value[key])}" for key in value) + "}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else repr(value)
 
 
 def shell_word(text: str) -> str:
@@ -86,22 +140,32 @@ def shell_word(text: str) -> str:
     return shlex.quote(text)
 
 
-def hint(name: str, value: str) -> str:
+def as_flags(name: str, value: Any) -> list[str]:
+    """An option as the words of a command line."""
+    if name == "columns":
+        pairs = [f"{key}={header}" for key in value for header in several(value[key]) or [""]]
+        return [word for pair in pairs for word in ("--column", pair)]
+    if name == "sex_codes":
+        return ["--sex-codes", ",".join(f"{code}={sex}" for code, sex in value.items())]
+    if value is True:
+        return [_flag(name)]
+    return [word for each in several(value) for word in (_flag(name), each)]
+
+
+def as_keyword(name: str, value: Any) -> str:
+    """An option as a Python keyword argument."""
+    return f"{name}={_literal(value)}"
+
+
+def hint(name: str, value: Any) -> str:
     """An option as it is typed in Python and on the command line."""
-    return f"{name}={_literal(value)} ({_flag(name)} {shell_word(value)})"
+    return f"{as_keyword(name, value)} ({' '.join(map(shell_word, as_flags(name, value)))})"
 
 
-def column_hint(name: str, header: str | None = "HEADER") -> str:
+def column_hint(name: str, header: str | list[str] | None = "HEADER") -> str:
     """How to name a column's header or, with None, to say that there is no such column."""
-    flag = shell_word(f"{name}={header or ''}")
-    return f'columns={{"{name}": {_literal(header) if header else None}}} (--column {flag})'
+    return hint("columns", {name: header})
 
 
-def sex_hint(*codes: str) -> str:
-    """How to name one or two sex codes."""
-    pairs = dict(zip(codes, ("male", "female"), strict=False))
-    flag = ",".join(f"{code}={sex}" for code, sex in pairs.items())
-    return f"sex_codes={_literal(pairs)} (--sex-codes {shell_word(flag)})"
-
-
+SEX_HINT = hint("sex_codes", {"1": "male", "2": "female"})
 NAMES_HINT = 'names=["first", "second", ...] (--names first,second,...)'

@@ -1,20 +1,16 @@
-"""From a file or a DataFrame to named columns, with the rows that are not records set aside."""
+"""From a grid or a DataFrame to named columns, with the rows that are not records set aside."""
 
 import hashlib
 import marshal
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.assessment_tables import gmacs_growth
-from lobstergrowth.data.gmacs import is_gmacs_data
-from lobstergrowth.data.parsing import limits, workbook
+from lobstergrowth.data.parsing import limits
 from lobstergrowth.data.parsing.cells import (
     Cell,
     Column,
@@ -34,11 +30,9 @@ from lobstergrowth.data.parsing.header_row import (
     given_header,
     same_header,
 )
-from lobstergrowth.data.parsing.options import NAMES_HINT, Options
-from lobstergrowth.data.parsing.text import Score, read_text
+from lobstergrowth.data.parsing.options import NAMES_HINT
+from lobstergrowth.data.parsing.text import Score
 from lobstergrowth.errors import DataError
-
-Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame
 
 _COMMENT = r"#[^\0]*"
 _SUMMARY = (
@@ -55,6 +49,7 @@ _ROW_NUMBER = "0|[1-9][0-9]{0,8}"
 class Table:
     """A source's columns, and what was learned on the way to them."""
 
+    name: str = ""  # of the file, with that of the sheet if several are read
     sha256: str = ""
     columns: list[Column] = field(default_factory=list)
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
@@ -67,65 +62,37 @@ class Table:
     excluded: list[tuple[np.ndarray, Any]] = field(default_factory=list)  # Rows and reasons.
     flagged: list[tuple[np.ndarray, Any]] = field(default_factory=list)
 
+    def renumbered(self, offset: int) -> "Table":
+        """A copy to take notes in, with `offset` added to each row's number."""
+        return replace(
+            self,
+            rows=self.rows + offset,
+            notes=list(self.notes),
+            doubts=list(self.doubts),
+            excluded=[(rows + offset, reason) for rows, reason in self.excluded],
+            flagged=[(rows + offset, reason) for rows, reason in self.flagged],
+        )
 
-def source_name(source: Source) -> str:
-    """What messages and reports call a source."""
-    name = source if isinstance(source, str | os.PathLike) else None
-    if not isinstance(source, pd.DataFrame):
-        name = name or getattr(source, "name", None)
-    if not isinstance(name, str | os.PathLike):
-        return "a table"
-    return (Path(name).name or str(name)).encode(errors="replace").decode()
 
-
-def read_table(source: Source, options: Options, score: Score) -> Table:
-    """Read any source as far as its columns."""
-    if isinstance(source, pd.DataFrame):
-        return _from_frame(source, options.names)
-    raw = _read_bytes(source)
-    table = Table(sha256=hashlib.sha256(raw).hexdigest())
-    if options.names is None and is_gmacs_data(raw):
-        growth, note = gmacs_growth(raw)
-        return replace(_from_frame(growth, None), sha256=table.sha256, notes=[note])
-    if options.names is not None:
-        width = len(options.names)
-        score = lambda cells: 2 * (len(cells) == width)  # noqa: E731
-    if raw.startswith(workbook.SIGNATURES):
-        grid = workbook.read_workbook(raw, options.sheet, score, table.notes)
-    else:
-        grid = read_text(raw, options.encoding, score, table.notes)
+def from_grid(grid: Grid, names: Sequence[str] | None, score: Score) -> Table:
+    """The table in a file or sheet, under its own header or under the user's `names`."""
+    table = Table()
     if not len(grid.rows):
         raise DataError("It is empty.")
     figures = have_figures(grid.cells)[grid.codes].sum(axis=1)
-    if options.names is None:
+    if names is None:
         header = find_header(grid, score, figures)
         _check_one_header(grid, header, score, figures)
     else:
-        header = given_header(grid, options.names, figures)
+        header = given_header(grid, names, figures)
     records = _records(table, grid, header, figures)
     header = _with_row_names(grid, header, records, score)
     _add_columns(table, grid, header, _aligned(table, grid, len(header.cells), records))
     return table
 
 
-def _read_bytes(source: Any) -> bytes:
-    try:
-        if hasattr(source, "read"):
-            raw = source.read(limits.FILE_BYTES + 1)
-            limits.check(len(raw), limits.FILE_BYTES, "bytes or more")
-            return raw.encode(errors="replace") if isinstance(raw, str) else raw
-        if not isinstance(source, str | os.PathLike):
-            raise DataError(f"Give a path or a DataFrame, not {type(source).__name__}.")
-        path = Path(os.path.expanduser(source))
-        if not path.is_file():
-            raise DataError(f"There is no file at {str(path)!r}. Check the path.")
-        limits.check(path.stat().st_size, limits.FILE_BYTES, "bytes")
-        return path.read_bytes()
-    except (OSError, UnicodeError) as error:
-        raise DataError(f"It cannot be read: {error}.") from None
-
-
-def _from_frame(frame: pd.DataFrame, names: Sequence[str] | None) -> Table:
+def from_frame(frame: pd.DataFrame, names: Sequence[str] | None) -> Table:
+    """A DataFrame's table. Its rows count from 0, unless its index is that of some records."""
     limits.check_shape(*frame.shape)
     if names is not None and len(names) != frame.shape[1]:
         raise DataError(f"names has {len(names)} headers for {frame.shape[1]} columns.")

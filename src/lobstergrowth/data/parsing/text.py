@@ -113,10 +113,16 @@ def _wide_encoding(raw: bytes) -> str | None:
 def _check_lines(raw: bytes) -> None:
     """Refuse too many lines or an endless one, before anything is built from them."""
     limits.check(raw.count(b"\n") + raw.count(b"\r") - raw.count(b"\r\n"), limits.ROWS, "rows")
-    step = limits.LINE_BYTES
-    for end in range(step, len(raw), step):
-        if raw.find(b"\n", end - step, end) < 0 and raw.find(b"\r", end - step, end) < 0:
-            raise DataError(f"A line is over the limit of {step:,} bytes. Is this file a table?")
+    start, most = 0, limits.LINE_BYTES
+    while len(raw) - start > most:
+        window = start, start + most + 1
+        start = max(raw.rfind(b"\n", *window), raw.rfind(b"\r", *window)) + 1
+        if not start:
+            line = raw.count(b"\n", 0, window[0]) or raw.count(b"\r", 0, window[0])
+            raise DataError(
+                f"A line is over the limit of {most:,} bytes (line {line + 1:,}). "
+                "Is this file a table?"
+            )
 
 
 def _cells(raw: bytes, separator: str) -> int:

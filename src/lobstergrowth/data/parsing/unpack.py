@@ -29,18 +29,19 @@ def _plain(cell: Any) -> str | float:
     return cell if type(cell) in (int, float) and math.isfinite(cell) else str(cell)
 
 
-def _lines(raw: bytes, wanted: str | None, cells: int) -> Iterator[Any]:
-    """A dict that opens each sheet, then a list for each row; or a dict that says what is wrong."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+def _lines(raw: bytes, wanted: list[str], cells: int) -> Iterator[Any]:
+    """A dict of the sheets' names, then a dict that opens each sheet and a list for each row.
+
+    They are the `wanted` sheets, or else all that are visible. A "problem" ends the lines.
+    """
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if wanted is not None:
-        alike = [name for name in names if name.strip().lower() == wanted.strip().lower()]
-        if not alike:
-            yield {"problem": "no sheet", "names": names}
-        names = alike[:1]
-    for name in names:
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    yield {"visible": visible, "hidden": [s.name for s in sheets if s.name not in visible]}
+    named = [sheet.name for sheet in sheets if sheet.name.strip().lower() in wanted]
+    for name in named if wanted else visible:
         sheet = book.get_sheet_by_name(name)
         if sheet.start is None or sheet.end is None:
             continue
@@ -54,7 +55,7 @@ def _lines(raw: bytes, wanted: str | None, cells: int) -> Iterator[Any]:
 
 
 def main() -> None:
-    """Take the sheet's name and the limits as one JSON argument."""
+    """Take the sheets' names and the limits as one JSON argument."""
     wanted, memory, cells, size = json.loads(sys.argv[1])
     _limit_memory(memory)
     try:

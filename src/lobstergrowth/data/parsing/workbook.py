@@ -1,16 +1,17 @@
-"""From the bytes of an xlsx, xls or ods workbook to the grid of one sheet."""
+"""From the bytes of an xlsx, xls or ods workbook to the grids of its sheets."""
 
 import io
 import json
 import os
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lobstergrowth.data.parsing import limits
 from lobstergrowth.data.parsing.cells import listed, quoted
 from lobstergrowth.data.parsing.grid import Grid, batches, make_grid
-from lobstergrowth.data.parsing.options import hint
+from lobstergrowth.data.parsing.options import ALL_SHEETS, Question, hint
 from lobstergrowth.data.parsing.text import Score, top_rows
 from lobstergrowth.errors import DataError
 
@@ -21,23 +22,71 @@ _SHRINK = (
 )
 
 
-def read_workbook(raw: bytes, sheet: str | None, score: Score, notes: list[str]) -> Grid:
-    """The named sheet or, without a name, the only one that holds records."""
-    _check_unpacked_size(raw)
-    sheets = _sheets(_unpack(raw, sheet), sheet)
-    names = list(sheets)
-    if not names:
-        raise DataError("It is empty.")
-    if len(names) > 1:
-        names = [name for name in names if _has_header(sheets[name], score)] or names
-    if len(names) > 1:
-        raise DataError(
-            f"The records could be on any of the sheets {listed([*map(quoted, names)], 20)}. "
-            f"Choose one, as in {hint('sheet', names[0])}."
+@dataclass(frozen=True)
+class Workbook:
+    """The names of a workbook's sheets, and the grids of those that were opened and hold cells."""
+
+    visible: list[str]
+    hidden: list[str]
+    grids: dict[str, Grid]
+
+    def has_sheet(self, name: str) -> bool:
+        return _plain(name) in map(_plain, self.visible + self.hidden)
+
+    def lacks(self, name: str) -> DataError:
+        """The error for a sheet that is not here."""
+        names = self.visible or ["NAME"]
+        return DataError(
+            f"It has no sheet {name}, only {listed([*map(quoted, names)], 20)}. "
+            f"Choose one by name, as in {hint('sheet', names[0])}."
         )
-    others = [quoted(name) for name in sheets if name != names[0]]
-    notes.append(f"Sheet {quoted(names[0])}{f', and not {listed(others)}' if others else ''}.")
-    return sheets[names[0]]
+
+    def sheets_to_read(self, wanted: list[str], score: Score) -> list[str]:
+        """The `wanted` sheets or, if none is named, those that hold records."""
+        names = list(self.grids)
+        if not names:
+            raise DataError("It is empty." if wanted or not self.hidden else self._only_hidden())
+        if wanted and ALL_SHEETS not in wanted:
+            return names
+        names = [name for name in names if _has_header(self.grids[name], score)] or names
+        if len(names) > 1 and not wanted:
+            raise Question(
+                f"The records could be on any of the sheets {listed([*map(quoted, names)], 20)}. "
+                f"Choose one, as in {hint('sheet', names[0])}, or read them all, with "
+                f"{hint('sheet', ALL_SHEETS)}.",
+                sheet=ALL_SHEETS,
+            )
+        return names
+
+    def _only_hidden(self) -> str:
+        example = hint("sheet", self.hidden[0])
+        return f"Its visible sheets are empty. A hidden one is read if named, as in {example}."
+
+
+def open_workbook(raw: bytes, wanted: list[str]) -> Workbook:
+    """Open the `wanted` sheets or, if none is named, every sheet that is not hidden."""
+    _check_unpacked_size(raw)
+    lines = _unpack(raw, [] if ALL_SHEETS in wanted else [*map(_plain, wanted)]).splitlines()
+    names: dict[str, list[str]] = {}
+    sheets: list[tuple[str, int, list[bytes]]] = []
+    for line in lines:
+        if line.startswith(b"["):
+            sheets[-1][2].append(line)
+        elif "problem" in (opening := json.loads(line)):
+            raise DataError(_explain(opening))
+        elif "visible" in opening:
+            names = opening
+        else:
+            sheets.append((opening["sheet"], opening["first_row"], []))
+    grids = {
+        name: make_grid(batches(enumerate(map(json.loads, rows), first_row)), None)
+        for name, first_row, rows in sheets
+    }
+    return Workbook(names["visible"], names["hidden"], grids)
+
+
+def _plain(name: str) -> str:
+    return name.strip().lower()
 
 
 def _has_header(grid: Grid, score: Score) -> bool:
@@ -54,10 +103,9 @@ def _check_unpacked_size(raw: bytes) -> None:
     limits.check(size, limits.FILE_BYTES, "bytes when unpacked")
 
 
-def _unpack(raw: bytes, sheet: str | None) -> bytes:
+def _unpack(raw: bytes, wanted: list[str]) -> bytes:
     import subprocess
 
-    wanted = None if sheet is None else str(sheet)
     settings = [wanted, limits.WORKBOOK_MEMORY, limits.WORKBOOK_CELLS, limits.FILE_BYTES]
     script = Path(__file__).with_name("unpack.py")
     path = os.pathsep.join(folder for folder in sys.path if folder)
@@ -79,28 +127,7 @@ def _unpack(raw: bytes, sheet: str | None) -> bytes:
     raise DataError(f"{cause}. {_SHRINK}")
 
 
-def _sheets(output: bytes, wanted: str | None) -> dict[str, Grid]:
-    sheets: list[tuple[str, int, list[bytes]]] = []
-    for line in output.splitlines():
-        if line.startswith(b"["):
-            sheets[-1][2].append(line)
-        elif "problem" in (opening := json.loads(line)):
-            raise DataError(_explain(opening, wanted))
-        else:
-            sheets.append((opening["sheet"], opening["first_row"], []))
-    return {
-        name: make_grid(batches(enumerate(map(json.loads, lines), first)), None)
-        for name, first, lines in sheets
-    }
-
-
-def _explain(report: dict[str, Any], wanted: str | None) -> str:
-    if report["problem"] == "no sheet":
-        names = report["names"] or ["NAME"]
-        return (
-            f"It has no sheet {wanted!r}, only {listed([*map(quoted, names)], 20)}. "
-            f"Choose one by name, as in {hint('sheet', names[0])}."
-        )
+def _explain(report: dict[str, Any]) -> str:
     if report["problem"] == "too large":
         row, column = report["end"]
         return (
