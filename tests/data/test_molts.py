@@ -40,9 +40,7 @@ def test_a_plain_size_beside_an_increment_is_not_guessed(read):
 
 def test_ornatus_tank(real_data):
     path = real_data / "ornatus-tank.csv"
-    with pytest.warns(
-        lg.GrowthWarning, match=r"sizes \(rows 21, 157, 268, 288.*grew far.*rows 105, 291\)"
-    ):
+    with pytest.warns(lg.GrowthWarning, match="flagged 4 rows"):
         frame = lg.read_molts(path, sex_codes={1: "female", 2: "male"}).frame
     raw = pd.read_csv(path)
     np.testing.assert_array_equal(

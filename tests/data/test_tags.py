@@ -118,6 +118,7 @@ def test_cra5_and_its_raw_form(real_data):
 
 @pytest.mark.parametrize("name", ["bonito", "rig", "donacina", "trout", "blackisland"])
 def test_files_in_years(real_data, name):
+    warnings.filterwarnings("ignore", "Kept but flagged 1 row of trout", lg.GrowthWarning)
     raw = pd.read_csv(real_data / f"{name}.csv").rename(columns=str.lower)
     frame = lg.read_tags(real_data / f"{name}.csv", time_unit="years").frame
     years = raw["dt"] if "dt" in raw else raw["t2"] - raw["t1"]

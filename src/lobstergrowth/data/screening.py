@@ -37,9 +37,10 @@ def screen_records(account: Account, frame: pd.DataFrame, first: str, second: st
     before, after = frame[f"{first}_size"].to_numpy(), frame[f"{second}_size"].to_numpy()
     if _looks_swapped(account, after - before) or LIMITS[0] in frame:
         return
-    is_molt = first == "premolt"  # Its increment does not depend on the days, and is never a loss.
-    days = np.ones(len(frame)) if is_molt else frame["days"].to_numpy()
-    limit, shrank, shot_up = _implausible(before, after, days)
+    is_molt = first == "premolt"  # A molt without growth has a flag of its own.
+    days = frame["days"] if "days" in frame else pd.Series(np.nan, frame.index)
+    typical_days = days.median() if days.notna().any() else 1.0
+    limit, shrank, shot_up = _implausible(before, after, days.fillna(typical_days).to_numpy())
     flagged = account.flagged()
     explained = frame.index.isin(flagged["row"][flagged["reason"].str.startswith(SLIPPED)])
 
@@ -51,7 +52,7 @@ def screen_records(account: Account, frame: pd.DataFrame, first: str, second: st
     positions = np.flatnonzero(shot_up & ~explained)
     reasons = [
         f"grew far more than similar animals: {before[i]:g} to {after[i]:g}"
-        + ("" if is_molt else f" in {days[i]:.0f} days")
+        + ("" if is_molt else f" in {days.iloc[i]:.0f} days")
         for i in positions
     ]
     account.flag(frame.index[positions], reasons)
