@@ -63,15 +63,15 @@ def parameter(value, block=0, link=0):
 def control_parts(*, classes=(5,), shells=1, maturities=1, layout=0, growth=None):
     """The text before the growth section's switches, the section, and the text after it.
 
-    `layout` counts the changes that GMACS has made since 2.20.14, from 0 to 3.
+    `layout` counts the changes that GMACS has made since 2.20.14, from 0 to 2.
     """
     sexes, most = len(classes), max(classes)
     settings = f"2001 2003 {maturities - 1} 2 2 0.5 2 1 1 0 1 200 5 1910 1920 2050 2051"
-    leading = "9.5 -10 20 0 -10 20 -1 0 0 0 0 0 0 0.3" if layout == 3 else "9.5 -10 20 -1 0 -10 20"
+    leading = "9.5 -10 20 0 -10 20 -1 0 0 0 0 0 0 0.3" if layout == 2 else "9.5 -10 20 -1 0 -10 20"
     before = [
         "# GROWTH PARAMETER CONTROLS come later. Temp\xe9rature",
         "2\n1 2\n2002 2003\n2002 2002 2003 0",
-        *(["1\n1\n1 2 2001 2003"] if layout >= 2 else []),
+        *(["1\n1\n1 2 2001 2003"] if layout == 2 else []),
         settings + (" 0" if layout else ""),
         *[leading] * (6 + 2 * sexes + most * sexes * shells * maturities),
         "1",

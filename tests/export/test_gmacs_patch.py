@@ -65,7 +65,7 @@ def mean(group, classes=5):
     return plus_group(MATRICES.mean[group, "annual"], classes)
 
 
-@pytest.mark.parametrize("layout", range(4))
+@pytest.mark.parametrize("layout", range(3))
 @pytest.mark.parametrize(("shells", "line_end"), [(1, "\n"), (2, "\r\n"), (2, "\r")])
 def test_only_the_growth_section_changes(assessment, layout, shells, line_end):
     stock = assessment(classes=(5, 4), shells=shells, layout=layout, line_end=line_end)

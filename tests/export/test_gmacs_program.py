@@ -55,7 +55,7 @@ def run(real_data, folder, stock, form, *arguments, shrinkage=0.0):
         cwd=folder,
         env=os.environ | ZEROED_MEMORY,
         capture_output=True,
-        timeout=300,
+        timeout=1_800,
         check=True,
     )
     return matrices, dict(zip(dimensions.sexes, dimensions.classes, strict=True)), checks

@@ -30,9 +30,8 @@ class Layout(NamedTuple):
 
 
 LAYOUTS = (
-    Layout(17, False, False),  # from 2.20.12
+    Layout(17, False, False),  # from May 2024
     Layout(18, False, False),  # from May 2025
-    Layout(18, True, False),  # from July 2025
     Layout(18, True, True),  # from 2.20.32
 )
 
