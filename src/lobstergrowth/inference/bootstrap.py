@@ -175,9 +175,10 @@ def _units(frame: pd.DataFrame, cluster: tuple[str, ...]) -> tuple[pd.Series, Ar
     counts = pd.Series(animal_counts(frame), frame.index)
     if cluster:
         batches = batch_numbers(frame, cluster)
-        return batches, np.ones(len(np.unique(batches))), counts
+        one_each = np.ones(batches.nunique()).astype(float)
+        return batches, one_each, counts
     animals = animal_numbers(frame)
-    return animals, counts.groupby(animals).first().to_numpy(), pd.Series(1.0, frame.index)
+    return animals, counts.groupby(animals).first().to_numpy(float), pd.Series(1.0, frame.index)
 
 
 def _written_out(frame: pd.DataFrame) -> pd.DataFrame:
@@ -200,7 +201,7 @@ def _refit(
     together = fitted_together(fit.model, frames)
     starts = np.split(fit._values(), len(together))
     refits = [
-        fit.model._refit(groups, start, plan.parametric)
+        fit.model._for_group(next(iter(groups)))._refit(groups, start, plan.parametric)
         for groups, start in zip(together, starts, strict=True)
     ]
     resampler = _resampler(fit, refits, plan)

@@ -57,7 +57,7 @@ def _from_replicates(
 
 
 def _from_covariance(fit: Fit, count: int, rng: np.random.Generator) -> Array:
-    parameters = fit.model._parameters() * len(fit.groups)
+    parameters = fit._parameters()
     estimate, sd = fit.params.to_numpy(), np.sqrt(np.diag(fit._covariance))
     # The symmetric root exists even where parameters are fixed or shared, unlike Cholesky's.
     variances, directions = np.linalg.eigh(fit.corr().fillna(0).to_numpy())

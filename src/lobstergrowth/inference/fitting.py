@@ -81,7 +81,8 @@ def fit_quietly(
     by = names("by", by)
     frame = model._prepare(data.frame)
     require_columns(frame, by, "to group by")
-    model = model._bind(frame.dropna(subset=list(by)), by)
+    grouped = frame.dropna(subset=list(by))
+    model = model._bind(grouped, by)
     uses_season = "season" in (*by, *model._known_levels())
     replaced = replaced_seasons(data.frame, frame) if uses_season else ""
     causes = missing_values(frame, by) | model._unusable(frame)
@@ -93,6 +94,7 @@ def fit_quietly(
         raise FitError(f"{model.title} can use none of these records ({counted}).")
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
+    model = model._bind_groups(split(grouped, by), by)
     groups = split(frame, by)
     together = fitted_together(model, groups)
     estimates = [_estimate(model, some, _start_values(start, model, some)) for some in together]
@@ -177,7 +179,7 @@ def _much_left_out(
 
 def _estimate(model: Model, groups: Groups, start: Array | None) -> Estimate:
     try:
-        return model._estimate(groups, start)
+        return model._for_group(next(iter(groups)))._estimate(groups, start)
     except FitError as error:
         place = "" if list(groups) == ["all"] else f" to {' and '.join(map(repr, groups))}"
         raise FitError(f"{model.title} cannot be fitted{place}: {error}") from None

@@ -13,7 +13,7 @@ from lobstergrowth.data.factors import split
 from lobstergrowth.data.records import MEASURES, Records
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.growth.base import Growth
-from lobstergrowth.models.base import Array, Model
+from lobstergrowth.models.base import Array, Model, Parameter
 
 TOLERATED_FAILURES = 0.01
 
@@ -84,7 +84,7 @@ class Fit(Displayed):
         covariance, with the interval of a positive parameter taken on the log scale.
         """
         tail = (1 - checked_level(level)) / 2
-        parameters = self.model._parameters() * len(self.groups)
+        parameters = self._parameters()
         notes = np.array(self._notes)
         estimate = self.params.to_numpy()
         if self.replicates is None:
@@ -196,9 +196,18 @@ class Fit(Displayed):
         """The estimates, one row a group."""
         return self.params.to_numpy().reshape(len(self.groups), -1)
 
-    def _growth(self, group: int = 0) -> Growth:
-        """What the estimates of the group in this place imply."""
-        return self.model._growth(self._values()[group])
+    def _model(self, group: int = 0) -> Model:
+        """The model as it applies to the group in this place."""
+        return self.model._for_group(self.groups[group])
+
+    def _parameters(self) -> list[Parameter]:
+        """In the order of `params`."""
+        models = [self._model(group) for group in range(len(self.groups))]
+        return [parameter for model in models for parameter in model._parameters()]
+
+    def _growth(self, group: int = 0, values: Array | None = None) -> Growth:
+        """What the estimates of the group in this place imply, or else other `values` of them."""
+        return self._model(group)._growth(self._values()[group] if values is None else values)
 
     def _frames(self) -> dict[str, pd.DataFrame]:
         """The records that each group's fit used."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -94,6 +94,9 @@ class Model(ABC):
     with an underscore are filled in from the data by `_bind`. `values` are one group's parameters.
     """
 
+    # For each group, its own values of `_group_settings`.
+    _by_group: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, kw_only=True)
+
     name: ClassVar[str]  # on the command line, and in saved files
     title: ClassVar[str]
     citation: ClassVar[str]
@@ -101,6 +104,7 @@ class Model(ABC):
     # Log-likelihoods can be compared only between models with the same response. None: never.
     _response: ClassVar[str | None] = None
     _costly: ClassVar[bool] = False  # whether a refit takes far longer than a curve's
+    _group_settings: ClassVar[tuple[str, ...]] = ()  # which `_bind` finds anew for each group
 
     __signature__ = PublicSignature()
 
@@ -141,6 +145,20 @@ class Model(ABC):
     def _bind(self, frame: pd.DataFrame, by: tuple[str, ...]) -> Self:
         """This model with the settings that default from the data filled in."""
         return self
+
+    def _bind_groups(self, groups: Groups, by: tuple[str, ...]) -> Self:
+        """After `_bind`: keep each group's own settings, so that no other group changes its fit."""
+        by_group = {}
+        if len(groups) > 1 and self._group_settings and not self._fitted_together():
+            for group, frame in groups.items():
+                alone = vars(self._bind(frame, by))
+                by_group[group] = {x: np.asarray(alone[x]).tolist() for x in self._group_settings}
+        return replace(self, _by_group=by_group)
+
+    def _for_group(self, group: str) -> Self:
+        """The model as it applies to one group."""
+        own = self._by_group.get(group)
+        return replace(self, _by_group={}, **own) if own else self
 
     def _bind_typed(self, levels: Mapping[str, Sequence[str]], by: tuple[str, ...]) -> Self:
         """In place of `_bind` for typed parameters, which come with no records.

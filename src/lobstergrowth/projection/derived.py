@@ -60,7 +60,7 @@ class Draws:
         with np.errstate(all="ignore"), progress(label, len(self.thetas)) as show:
             estimate = compute(self.fit._growth(kind.group), 0)
             for run, error in enumerate(self.errors):
-                growth = self.fit.model._growth(self.thetas[run, kind.group])
+                growth = self.fit._growth(kind.group, self.thetas[run, kind.group])
                 runs[run] = compute(growth, error)
                 show(run + 1)
             # No interpolation, because a draw may be infinite: a size that it never reaches.

@@ -85,7 +85,7 @@ def transition_matrices(
     if start == "recruits":
         released = _observed_sizes(fit, at_release=True)
         request = replace(request, recruit_sizes=released[released < edges[0]])
-    growths = {kind.name: model._growth(thetas[:, kind.group]) for kind in kinds}
+    growths = {kind.name: fit._growth(kind.group, thetas[:, kind.group]) for kind in kinds}
     projections = {kind.name: growths[kind.name].matrices(kind, request) for kind in kinds}
 
     doubts = matrix_checks(fit, kinds, edges, seasons, at or {}, threads)

@@ -95,7 +95,7 @@ def growth_paths(
     GrowthPaths
     """
     model = require_fit(fit).model
-    _molt_growth(fit, fit._values())
+    _molt_growth(fit, 0)
     kinds = scenarios(fit, at)
     size = _start_size(fit, kinds, start_size)
     years = validation.number("years", years, highest=200, above=0)
@@ -110,11 +110,11 @@ def growth_paths(
     days, paths, curves = ages * YEAR, [], {}
     for kind, key in zip(kinds, keys, strict=True):
         herd = kind, size, days[-1], animals, key
-        histories = _molt_growth(fit, fit._values()[kind.group]).histories(*herd)
+        histories = _molt_growth(fit, kind.group).histories(*herd)
         means = np.full((max(len(thetas), 2), len(days)), np.nan)
         with progress(f"Simulating: {model.title}, {kind.name}", len(thetas)) as show:
             for run, values in enumerate(thetas[:, kind.group]):
-                means[run] = _molt_growth(fit, values).histories(*herd).mean_size(days)
+                means[run] = _molt_growth(fit, kind.group, values).histories(*herd).mean_size(days)
                 show(run + 1)
         paths.append(_steps(histories, kind.name))
         curves[kind.name] = _curve(histories, ages, means, tail)
@@ -131,8 +131,8 @@ def growth_paths(
     )
 
 
-def _molt_growth(fit: Fit, values: Array) -> MoltGrowth:
-    growth = fit.model._growth(values)
+def _molt_growth(fit: Fit, group: int, values: Array | None = None) -> MoltGrowth:
+    growth = fit._growth(group, values)
     if not isinstance(growth, MoltGrowth):
         raise FitError(f"{growth.title} has no molts, and so no steps. Use `size_at_age`.")
     return growth

@@ -207,8 +207,9 @@ class Model:
         return attempt(lambda: layout.embedded(lambda: getattr(diagnostics, name)(found)))
 
     def heat_maps(self, statistic: str) -> Chart:
-        parts = [self.findings.matrices[self.name], self.findings._annual.get(self.name)]
-        parts = [part for part in parts if part is not None]
+        parts = [self.findings.matrices[self.name]]
+        if self.name in self.findings._annual:
+            parts.append(self.findings._annual[self.name])
         return transitions.heat_maps(parts[: min(2, len(parts[0].seasons))], statistic)
 
     def filled_rows(self) -> int:
