@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _forked = False
 _usual_threads: ContextVar[int | None] = ContextVar("usual_threads", default=None)
+_cancelled: ContextVar[threading.Event | None] = ContextVar("cancelled", default=None)
 
 
 def _note_fork() -> None:
@@ -57,6 +58,21 @@ def using_threads(threads: int | None) -> Iterator[None]:
         yield
     finally:
         _usual_threads.reset(token)
+
+
+@contextmanager
+def giving_up_on(cancelled: threading.Event) -> Iterator[None]:
+    """For a thread that cannot hear Ctrl-C: its kernels stop once this event is set."""
+    token = _cancelled.set(cancelled)
+    try:
+        yield
+    finally:
+        _cancelled.reset(token)
+
+
+def _stop_if_cancelled() -> None:
+    if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
+        raise KeyboardInterrupt
 
 
 def show_config() -> dict[str, object]:
@@ -104,7 +120,8 @@ def new_key(rng: Seed) -> int:
 @contextmanager
 def progress(label: str | None, total: int) -> Iterator[Callable[[int], object]]:
     """A function to call with the amount done so far. It draws a bar on a terminal only."""
-    if label is None or not getattr(sys.stderr, "isatty", bool)():
+    in_task = _cancelled.get() is not None  # whose progress is shown by the thread that waits
+    if label is None or in_task or not getattr(sys.stderr, "isatty", bool)():
         yield lambda done: None
         return
     from tqdm import tqdm
@@ -129,6 +146,7 @@ def run_kernel(
 
     The kernel sets an element of `done` for each of its tasks, and gives up once `stop` is set.
     """
+    _stop_if_cancelled()
     done, stop = np.zeros(tasks, np.intc), np.zeros(1, np.intc)
     outcome: Future[Result] = Future()
 
@@ -143,6 +161,7 @@ def run_kernel(
         worker.start()
         with progress(label, tasks) as show:
             while not wait([outcome], timeout=0.1).done:
+                _stop_if_cancelled()
                 show(int(np.count_nonzero(done)))
     finally:
         stop[0] = 1

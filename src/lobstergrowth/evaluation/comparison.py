@@ -1,31 +1,27 @@
 """Which model best predicts records that it has not seen."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from statistics import NormalDist
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
-from lobstergrowth._utils.parallel import Seed, generator, new_key, progress, thread_count
-from lobstergrowth._utils.validation import checked_level, names, number, whole
-from lobstergrowth.data.records import Tags, require_tags
+from lobstergrowth._utils.parallel import Seed, generator, new_key, thread_count
+from lobstergrowth._utils.tasks import run_tasks
+from lobstergrowth._utils.validation import checked_level, names, number
+from lobstergrowth.data.records import Tags, animal_counts, require_tags
 from lobstergrowth.errors import DataError, FitError
-from lobstergrowth.evaluation.prediction import WINDOW, predictor
-from lobstergrowth.evaluation.scores import score_records
-from lobstergrowth.evaluation.simulation import COARSE
+from lobstergrowth.evaluation.cross_validation import HeldOut, Scoring, cross_validate, ranked
+from lobstergrowth.evaluation.folds import deal_animals
+from lobstergrowth.evaluation.prediction import WINDOW
 from lobstergrowth.inference.batches import animal_numbers
-from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model, count_reasons, reason_table
 
 Candidates = Iterable[Model | Fit] | Mapping[str, Model | Fit]
 
-# Between models that predict almost alike, the standard error is too small to be trusted, so a
-# lead must also add up to this much over all the records.
-SMALLEST_LEAD = 4.0
 ENOUGH_ANIMALS = 50
 
 
@@ -119,80 +115,46 @@ def compare(
     tags = require_tags(_shared_tags(candidates.values()) if tags is None else tags)
     width, threads = number("width", width, 1e-6, 1e6), thread_count(threads)
     level = checked_level(level)
-    animals, random = animal_numbers(tags.frame), generator(rng)
-    fold, key = _deal(animals, folds, random), new_key(random)
+    random = generator(rng)
+    dealt = deal_animals(tags.frame, folds, random)
+    scoring = Scoring(tags, dealt, width, proper=False, key=new_key(random))
 
-    runs: dict[str, _Run] = {}
-    failures: dict[str, str] = {}
-    with progress("Cross-validation", len(candidates) * fold.nunique()) as show:
-        for place, (name, candidate) in enumerate(candidates.items()):
-            run = _Run(candidate, by, width, threads)
-            try:
-                for done in run.through(tags, fold, key):
-                    show(place * fold.nunique() + done)
-                runs[name] = run
-            except (DataError, FitError) as error:
-                failures[name] = str(error)
+    def attempt(candidate: Model | Fit) -> HeldOut | str:
+        try:
+            return cross_validate(candidate, scoring, by)
+        except (DataError, FitError) as error:
+            return str(error)
+
+    tasks = [partial(attempt, candidate) for candidate in candidates.values()]
+    outcomes = dict(zip(candidates, run_tasks(tasks, threads, "Cross-validation"), strict=True))
+    runs = {name: found for name, found in outcomes.items() if isinstance(found, HeldOut)}
+    failures = {name: found for name, found in outcomes.items() if isinstance(found, str)}
     if not runs:
         causes = " ".join(f"{name}: {cause}" for name, cause in failures.items())
         raise FitError(f"No model could be cross-validated. {causes}")
 
-    scores = pd.DataFrame({name: pd.concat(run.scores) for name, run in runs.items()})
+    scores = pd.DataFrame({name: run.scores for name, run in runs.items()})
     scores = scores.loc[tags.frame.index].rename_axis(columns="model")
-    reasons = pd.concat(f"{name}: " + pd.concat(run.reasons) for name, run in runs.items())
+    reasons = pd.concat(f"{name}: " + run.reasons for name, run in runs.items())
     reasons = reasons[~reasons.index.duplicated()].sort_index()
     common = scores.dropna()
-    if (count := animals[common.index].nunique()) < 2:
+    scored = tags.frame.loc[common.index]
+    count = int(animal_counts(scored)[~animal_numbers(scored).duplicated()].sum())
+    if count < 2:
         raise FitError(f"The models can score too few records alike ({count_reasons(reasons)}).")
-    table = _ranked(common, animals[common.index], level)
+    table = ranked(common, dealt, level)
     checks = Checks(tuple(_checks(runs, failures, reasons, len(tags), count)))
     warn_failed(checks)
     return Comparison(
         table=table,
         conclusion=_conclusion(table),
         scores=scores[table.index],
-        folds=fold,
+        folds=dealt.numbers(),
         failures=failures,
         excluded=reason_table(reasons),
         checks=checks,
         level=level,
     )
-
-
-@dataclass
-class _Run:
-    """One model's way through the folds."""
-
-    candidate: Model | Fit
-    by: tuple[str, ...]
-    width: float
-    threads: int
-    scores: list[pd.Series] = field(default_factory=list)
-    reasons: list[pd.Series] = field(default_factory=list)
-    doubts: list[Check] = field(default_factory=list)  # the first of each fold's fit that has any
-
-    def through(self, tags: Tags, fold: pd.Series, key: int) -> Iterator[int]:
-        """Score each fold in turn, and yield how many are done."""
-        for held_out in range(fold.nunique()):
-            training = replace(tags, frame=tags.frame[fold != held_out])
-            fit = self._fit(training)
-            # The same stream for every model, so that none depends on which others are compared.
-            rng = np.random.default_rng([key, held_out])
-            predict = predictor(fit, rng, self.threads, training=training, precision=COARSE)
-            scores, reasons = score_records(fit, predict, tags.frame[fold == held_out], self.width)
-            self.scores.append(scores)
-            self.reasons.append(reasons)
-            self.doubts += fit.checks.failed[:1]
-            yield held_out + 1
-        if len(reasons := pd.concat(self.reasons)) == len(tags):
-            raise FitError(f"It can score none of these records ({count_reasons(reasons)}).")
-
-    def _fit(self, training: Tags) -> Fit:
-        if isinstance(self.candidate, Model):
-            return fit_quietly(self.candidate, training, by=self.by)
-        if isinstance(self.candidate.data, Tags):
-            return fit_quietly(self.candidate.model, training, by=self.candidate.by)
-        return self.candidate
 
 
 def named(candidates: object) -> dict[str, Model | Fit]:
@@ -230,37 +192,6 @@ def _shared_tags(candidates: Iterable[Model | Fit]) -> Tags:
     return found[0]
 
 
-def _deal(animals: pd.Series, folds: int, rng: np.random.Generator) -> pd.Series:
-    count = animals.nunique()
-    if count < (folds := whole("folds", folds, 2, 10_000)):
-        raise DataError(f"{count:,} animals are too few for {folds} folds.")
-    return pd.Series((rng.permutation(count) % folds)[animals], animals.index, name="fold")
-
-
-def _ranked(scores: pd.DataFrame, animals: pd.Series, level: float) -> pd.DataFrame:
-    from scipy.special import ndtr
-
-    means = scores.mean().sort_values(ascending=False, kind="stable")
-    gaps = scores[means.index].sub(scores[means.index[0]], axis=0)
-    difference = gaps.mean()
-    # An animal's records are not independent, so its deviations are added before squaring.
-    totals = (gaps - difference).groupby(animals).sum()
-    sd = np.sqrt((totals**2).sum() * len(totals) / (len(totals) - 1)) / len(gaps)
-    sd.iloc[0] = np.nan
-    reach = NormalDist().inv_cdf((1 + level) / 2) * sd
-    p_value = 2 * ndtr(difference / sd.clip(lower=1e-300))
-    columns = {
-        "log_score": means,
-        "difference": difference,
-        "sd": sd,
-        "lower": difference - reach,
-        "upper": difference + reach,
-        "p_value": p_value,
-        "worse": (p_value < 1 - level) & (-difference * len(gaps) > SMALLEST_LEAD),
-    }
-    return pd.DataFrame(columns)
-
-
 def _conclusion(table: pd.DataFrame) -> str:
     best, others = table.index[0], table.iloc[1:]
     if others.empty:
@@ -278,17 +209,22 @@ def _conclusion(table: pd.DataFrame) -> str:
 
 
 def _checks(
-    runs: Mapping[str, _Run], failures: Mapping[str, str], reasons: pd.Series, records: int, n: int
+    runs: Mapping[str, HeldOut],
+    failures: Mapping[str, str],
+    reasons: pd.Series,
+    records: int,
+    n: int,
 ) -> Iterable[Check]:
     for name, cause in failures.items():
         yield Check("fitted", False, f"Not ranked. {cause}", name)
     for name, run in runs.items():
         message = "The fit passed its checks in every fold."
-        if run.doubts:
-            count, first = f"{len(run.doubts)} of {len(run.scores)}", run.doubts[0]
+        doubts = [fit.checks.failed[0] for fit in run.fits if fit.checks.failed]
+        if doubts:
+            count, first = f"{len(doubts)} of {len(run.fits)}", doubts[0]
             which = "The first" if first.group == "all" else f"The first, for {first.group}"
             message = f"The fit failed a check in {count} folds. {which}: {first.message}"
-        yield Check("fitted", not run.doubts, message, name)
+        yield Check("fitted", not doubts, message, name)
     message = "Every model scored every record."
     if len(reasons):
         message = (
