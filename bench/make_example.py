@@ -1,11 +1,15 @@
 """Simulate the bundled example: python bench/make_example.py > src/lobstergrowth/data/example.csv
 
+With the argument "seasonal" it gives example_seasonal.csv, whose growth tests/seasonal_truth.py
+states.
+
 The releases follow the design that Zhang and Yao (2018) describe. The growth is invented, in plain
 NumPy so that it owes nothing to the package. It is a renewal process, whose periods vary, because
 real ones do: records with fixed periods would flatter the likelihood model and its search.
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,4 +68,8 @@ def example(seed=2018, records=RECORDS, cv=PERIOD_CV):
 
 
 if __name__ == "__main__":
-    example().to_csv(sys.stdout, index=False, lineterminator="\n")
+    sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+    from seasonal_truth import seasonal_tags
+
+    frame = seasonal_tags(seed=2026) if sys.argv[1:] == ["seasonal"] else example()
+    frame.to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -1,16 +1,27 @@
-"""The bundled example."""
+"""The bundled examples."""
 
 from dataclasses import replace
 from importlib.resources import as_file, files
 
+from lobstergrowth._utils.validation import flag
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.tags import read_tags
 
 
-def example_tags() -> Tags:
-    """6,891 simulated recaptures, with the design of the Florida study of Zhang and Yao (2018).
+def example_tags(*, seasonal: bool = False) -> Tags:
+    """Simulated recaptures to try the package on. They are not real animals.
 
-    They are not real animals. bench/make_example.py makes them, and states the true growth.
+    bench/make_example.py makes them, and states their true growth.
+
+    Parameters
+    ----------
+    seasonal : bool
+        By default there are 6,891, with the design of the Florida study of Zhang and Yao (2018).
+        With True there are 3,000 of a lobster that molts in two seasons a year, released in
+        batches in three areas that grow differently.
     """
-    with as_file(files("lobstergrowth.data") / "example.csv") as path:
-        return replace(read_tags(path), source="the simulated example")
+    name, source = "example.csv", "the simulated example"
+    if flag("seasonal", seasonal):
+        name, source = "example_seasonal.csv", "the simulated seasonal example"
+    with as_file(files("lobstergrowth.data") / name) as path:
+        return replace(read_tags(path), source=source)
