@@ -15,7 +15,7 @@ from lobstergrowth.cli.options import (
     run_options,
 )
 from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
-from lobstergrowth.cli.running import announce, finish
+from lobstergrowth.cli.running import announce, finish_findings
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.errors import DataError, FitError
@@ -69,7 +69,7 @@ def fit(file: str, **given: Any) -> None:
     plan = {"bootstrap": replicates, "parametric": given["parametric"], **projection}
     found = Findings(**work.found(plan), failures={}, comparison=None, _titles={name: model.title})
     lines = repr(replace(work.fits[name], checks=Checks())).splitlines()  # warnings come last
-    finish(found, given, *lines)
+    finish_findings(found, given, lines)
     if projection["simulations"] and not found.matrices:
         raise FitError(
             "The fit was written, but without its matrices. The warning gives the cause."

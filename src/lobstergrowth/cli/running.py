@@ -1,11 +1,12 @@
 """How a command that writes a folder begins and ends."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import click
 
+from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import (
     say,
 )
@@ -22,15 +23,23 @@ def announce(data: Records) -> None:
         say(f"Warning: {message}", err=True)
 
 
-def finish(findings: Findings, given: Mapping[str, Any], *lines: str) -> None:
+def finish(
+    folder: str, files: Mapping[str, bytes], seed: int, lines: Iterable[str], doubts: Iterable[str]
+) -> None:
     """Write before printing, so that a closed pipe loses nothing."""
+    write_folder(folder, files)
+    say(as_flags("\n".join(lines)))
+    for doubt in doubts:
+        say(f"Warning: {as_flags(doubt)}", err=True)
+    say(f"Wrote {os.path.join(folder, 'report.html')} and its tables. The seed was {seed}.")
+
+
+def finish_findings(findings: Findings, given: Mapping[str, Any], lines: Iterable[str]) -> None:
     seed = findings.settings["seed"]
-    write_folder(given["out"], run_files(findings, repeating_command(seed), given["threads"]))
-    say("\n".join(lines))
-    for place, message in findings._warnings():
-        if message not in findings.data._warnings:
-            say(f"Warning: {place}: {message}", err=True)
-    say(f"Wrote {os.path.join(given['out'], 'report.html')} and its tables. The seed was {seed}.")
+    files = run_files(findings, repeating_command(seed), given["threads"], as_flags)
+    announced = findings.data._warnings
+    doubts = [f"{place}: {text}" for place, text in findings._warnings() if text not in announced]
+    finish(given["out"], files, seed, lines, doubts)
 
 
 def repeating_command(seed: int) -> str:
@@ -46,7 +55,7 @@ def repeating_command(seed: int) -> str:
         if isinstance(value, bool):
             words.append((flags if value else parameter.secondary_opts)[0])
         elif isinstance(parameter, click.Argument):
-            words.append(value)
+            words += value if isinstance(value, tuple) else [value]
         else:
             for each in value if parameter.multiple else [value]:
                 words += [flags[0], str(each)]

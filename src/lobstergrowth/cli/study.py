@@ -10,7 +10,7 @@ from lobstergrowth.cli.options import (
     run_options,
 )
 from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
-from lobstergrowth.cli.running import announce, finish
+from lobstergrowth.cli.running import announce, finish_findings
 from lobstergrowth.data.records import Tags
 from lobstergrowth.inference.sweep import PENALTIES
 from lobstergrowth.report.summary import sentences
@@ -64,4 +64,4 @@ def study(file: str | None, **given: Any) -> None:
         threads=given["threads"],
         **{name: given[name] for name in plain} | lists,
     )
-    finish(result, given, *sentences(result))
+    finish_findings(result, given, sentences(result))

@@ -36,11 +36,15 @@ def setting_names(model: Model | type[Model]) -> list[str]:
     return [setting.name for setting in fields(model) if not setting.name.startswith("_")]
 
 
+def is_dated(data: Records) -> bool:
+    """Whether nearly every record has a month of release, and they are not all the same."""
+    months = data.frame.get("release_month")
+    return months is not None and months.isna().mean() < MUCH_MISSING and months.nunique() > 1
+
+
 def study_model(kind: type[Model], data: Records, **settings: Any) -> Model:
     """A study's matrices are by season, so a model follows the season if it and the data can."""
-    months = data.frame.get("release_month")
-    dated = months is not None and months.isna().mean() < MUCH_MISSING and months.nunique() > 1
-    if dated and "seasonal" in setting_names(kind) and "temperature" not in settings:
+    if is_dated(data) and "seasonal" in setting_names(kind) and "temperature" not in settings:
         settings.setdefault("seasonal", True)
     return kind(**settings)
 

@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,21 @@ from lobstergrowth._utils.parallel import show_config
 from lobstergrowth.data.records import Records
 from lobstergrowth.export.output import PathLike, check_folder
 from lobstergrowth.export.saved import saved_bytes
-from lobstergrowth.export.tables import csv_bytes
+from lobstergrowth.export.tables import csv_bytes, matrix_table
 from lobstergrowth.models.base import Model
-from lobstergrowth.report.findings import Findings
+from lobstergrowth.report.findings import Findings, flat
+from lobstergrowth.report.recommended import Recommended
 
 TABLES = (
     "parameters correlations fits running matrices annual_matrices norms net_growth filled_rows "
     "residuals comparison differences penalty_sweep permutation_tests checks excluded flagged"
 )
+RECOMMENDATION_TABLES = (
+    "matrices strata_matrices weights growth comparison calibration parameters checks excluded "
+    "flagged"
+)
+
+Reword = Callable[[str], str]  # puts a message's advice as the user would type it
 
 
 def check_out(folder: PathLike, models: Iterable[str]) -> None:
@@ -30,32 +37,76 @@ def check_out(folder: PathLike, models: Iterable[str]) -> None:
     check_folder(folder, ["report.html", "run.json", *tables, *saved])
 
 
-def run_files(findings: Findings, command: str | None, threads: int | None) -> dict[str, bytes]:
+def check_recommendation_out(folder: PathLike) -> None:
+    tables = [f"{name}.csv" for name in RECOMMENDATION_TABLES.split()]
+    saved = ["recommended_matrices.lgz", "recommendation.lgz"]
+    check_folder(folder, ["report.html", "run.json", *tables, *saved])
+
+
+def run_files(
+    findings: Findings, command: str | None, threads: int | None, reword: Reword = str
+) -> dict[str, bytes]:
     """The report, run.json, a CSV for each table, and each fit and its matrices for `load`."""
     from lobstergrowth.report.page import page  # here, to keep the package quick to import
 
     files = {f"{name}.csv": csv_bytes(table) for name, table in findings.tables.items()}
     files |= {f"{name}_fit.lgz": saved_bytes(fit) for name, fit in findings.fits.items()}
     files |= {f"{name}_matrices.lgz": saved_bytes(m) for name, m in findings.matrices.items()}
-    record = run_record(findings, command) | {"files": ["report.html", "run.json", *sorted(files)]}
+    record = _run_record(findings, command, files) | {
+        "failures": dict(findings.failures),
+        "warnings": [reword(f"{place}: {message}") for place, message in findings._warnings()],
+    }
+    return _with_report(files, record, page(findings, record, threads))
+
+
+def recommendation_files(
+    found: Recommended, command: str | None, threads: int | None, reword: Reword = str
+) -> dict[str, bytes]:
+    """The report, run.json, the tables, and for `load` the stock's matrices and the result."""
+    tables = {
+        "matrices": matrix_table(found.matrices),
+        "growth": found.growth,
+        "comparison": flat(found.comparison),
+        "parameters": flat(pd.concat([fit.summary() for fit in found.fits.values()])),
+        "checks": found.checks.frame.assign(message=[reword(x.message) for x in found.checks]),
+        "excluded": found.data.excluded,
+        "flagged": found.data.flagged,
+    }
+    if found.strata:
+        by_stratum = {level: matrix_table(matrices) for level, matrices in found.strata.items()}
+        tables["strata_matrices"] = pd.concat(by_stratum, names=["stratum"]).reset_index(level=0)
+        tables["weights"] = found.weights
+    if found.calibration is not None:
+        tables["calibration"] = flat(found.calibration.table)
+    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    files["recommended_matrices.lgz"] = saved_bytes(found.matrices)
+    files["recommendation.lgz"] = saved_bytes(found)
+    record = _run_record(found, command, files)
+    record["warnings"] = [reword(str(check)) for check in found.checks.failed]
+    return _with_report(files, record, "")
+
+
+def _with_report(files: dict[str, bytes], record: dict[str, Any], report: str) -> dict[str, bytes]:
     text = {
-        "report.html": page(findings, record, threads),
+        "report.html": report,
         "run.json": json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n",
     }
     # A file's name may hold bytes that are in no encoding.
     return {name: words.encode("utf-8", "replace") for name, words in text.items()} | files
 
 
-def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
+def _run_record(
+    found: Findings | Recommended, command: str | None, files: Iterable[str]
+) -> dict[str, Any]:
     """All that is needed to repeat the run. It holds no time, so that a repeat is identical."""
     import scipy
 
-    settings = dict(findings.settings)
+    settings = dict(found.settings)
     return {
         "version": __version__,
         "seed": settings.pop("seed"),
         "command": command,
-        "input": _input(findings.data),
+        "input": _input(found.data),
         "settings": settings,
         "models": {
             name: {
@@ -64,10 +115,8 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
                 "by": list(fit.by),
                 "replicates": 0 if fit.replicates is None else len(fit.replicates),
             }
-            for name, fit in findings.fits.items()
+            for name, fit in found.fits.items()
         },
-        "failures": dict(findings.failures),
-        "warnings": [f"{place}: {message}" for place, message in findings._warnings()],
         "software": {
             "python": platform.python_version(),
             "numpy": np.__version__,
@@ -75,6 +124,7 @@ def run_record(findings: Findings, command: str | None) -> dict[str, Any]:
             "pandas": pd.__version__,
             "vector_path": show_config()["vector_path"],
         },
+        "files": ["report.html", "run.json", *sorted(files)],
     }
 
 

@@ -1,0 +1,82 @@
+"""Advice as the command line takes it.
+
+Messages give their advice once, as Python between backticks: keyword arguments such as
+`outliers=True`, or a model such as `Francis(outliers=True)`. Here those become the running
+command's flags. Nothing is evaluated but literals.
+"""
+
+import ast
+import json
+import re
+from collections.abc import Iterator
+
+import click
+
+from lobstergrowth.data.parsing.options import shell_word
+from lobstergrowth.export.encoding import model_classes
+from lobstergrowth.workflow.analysis import setting_names
+
+RENAMED = {"edges": "bins", "rng": "seed"}
+LONGEST_ADVICE = 2_000  # characters
+
+
+def as_flags(message: str) -> str:
+    """The message, with each piece of Python advice that has flags put as flags."""
+    context = click.get_current_context(silent=True)
+    flags = (
+        {flag for option in context.command.params for flag in option.opts} if context else set()
+    )
+    return re.sub(r"`([^`]+)`", lambda found: f"`{_translated(found[1], flags)}`", message)
+
+
+def _translated(python: str, flags: set[str]) -> str:
+    if _flag(python) in flags:
+        return _flag(python)
+    if len(python) > LONGEST_ADVICE:
+        return python
+    models = {kind.__name__: name for name, kind in model_classes().items()}
+    model = python.partition("(")[0]
+    try:
+        call = ast.parse(python if model in models else f"call({python})", mode="eval").body
+        if not isinstance(call, ast.Call) or call.args:
+            return python
+        arguments = {str(each.arg): ast.literal_eval(each.value) for each in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        return python
+
+    settings = {name for kind in model_classes().values() for name in setting_names(kind)}
+    words = []
+    if model in models:
+        words = ["--model" if "--model" in flags else "--models", models[model]]
+    for name, value in arguments.items():
+        if name in settings and (model in models or name == "factors" or _flag(name) not in flags):
+            words += _settings(name, value)
+        elif _flag(name) in flags:
+            words += [_flag(name)] if value is True else [_flag(name), _text(name, value)]
+        else:
+            return python
+    return " ".join(map(shell_word, words))
+
+
+def _flag(name: str) -> str:
+    return "--" + RENAMED.get(name, name).replace("_", "-")
+
+
+def _settings(name: str, value: object) -> Iterator[str]:
+    """As --set takes them."""
+    if isinstance(value, dict) and name == "fixed":
+        for key, item in value.items():
+            yield from _settings(f"{name}.{key}", item)
+    else:
+        text = json.dumps(value) if isinstance(value, dict) else _text(name, value)
+        yield from ("--set", f"{name}={text}")
+
+
+def _text(name: str, value: object) -> str:
+    if isinstance(value, dict) and name == "seasons":
+        return ",".join(f"{season}={months[0]}-{months[-1]}" for season, months in value.items())
+    if isinstance(value, dict):
+        return ",".join(f"{key}={item}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ",".join(map(str, value)) or "none"
+    return str(value).lower() if isinstance(value, bool | None) else str(value)

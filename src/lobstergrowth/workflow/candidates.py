@@ -1,0 +1,112 @@
+"""The models that `recommend` tries, and how many animals each needs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lobstergrowth.data.records import Tags, animal_counts
+from lobstergrowth.data.size_classes import LIMITS
+from lobstergrowth.errors import DataError
+from lobstergrowth.evaluation.comparison import titles_of
+from lobstergrowth.inference.fitting import fit_quietly, refit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Model
+from lobstergrowth.models.curves.francis import Francis
+from lobstergrowth.models.curves.schnute import Schnute
+from lobstergrowth.models.renewal.model import MoltRenewal
+from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS, is_dated, model_class, study_model
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model, and the settings in `optional` that are switched off unless the data need them."""
+
+    title: str
+    model: Model
+    fewest_animals: int = 0
+    optional: tuple[str, ...] = ()
+    needs_months: bool = False
+    takes_classes: bool = False  # whether it knows that a size class is an interval
+
+
+CURVE_TERMS = ("seasonal", "outliers")
+
+# About fifteen animals for each parameter. The slowest come first, so that threads end together.
+BUILT_IN = (
+    Candidate(
+        "Molt renewal with a bend", MoltRenewal(seasonal=True, bend=True), 300, ("seasonal",)
+    ),
+    Candidate("Molt renewal", MoltRenewal(seasonal=True), 150, ("seasonal",)),
+    Candidate("Schnute curve", Schnute(seasonal=True, outliers=True), 120, CURVE_TERMS),
+    Candidate("Francis curve", Francis(seasonal=True, outliers=True), 0, CURVE_TERMS),
+)
+FEWEST_FOR_SEASON = 100
+
+
+def checked_models(models: object) -> dict[str, str | Model] | None:
+    """The user's `models` by title, each a Model or a model's name. None for the built-in ones."""
+    if models is None:
+        return None
+    if isinstance(models, Mapping):
+        titles, given = list(map(str, models)), list(models.values())
+    else:
+        is_list = isinstance(models, Iterable) and not isinstance(models, str)
+        titles, given = [], list(models) if is_list else [models]  # type: ignore[call-overload]
+    if not given:
+        raise DataError("Name at least one model, or leave out `models` to try the usual ones.")
+    made = [each if isinstance(each, Model) else model_class(each)() for each in given]
+    for model in made:
+        if model._records is not Tags:
+            raise DataError(f"{model.title} is for single molts, and these records are tags.")
+    return dict(zip(titles or titles_of(made), given, strict=True))
+
+
+def candidates_for(tags: Tags, models: Mapping[str, str | Model] | None) -> list[Candidate]:
+    """The user's models, or else those that one group's records can support."""
+    if models is not None:
+        return [
+            Candidate(title, x if isinstance(x, Model) else study_model(model_class(x), tags))
+            for title, x in models.items()
+        ]
+    if set(LIMITS) <= set(tags.frame):
+        return [candidate for candidate in BUILT_IN if candidate.takes_classes]
+    animals, dated = animal_counts(tags.frame).sum(), is_dated(tags)
+    found = []
+    for candidate in BUILT_IN:
+        if animals < candidate.fewest_animals or (candidate.needs_months and not dated):
+            continue
+        if "seasonal" in candidate.optional and not (dated and animals >= FEWEST_FOR_SEASON):
+            candidate = replace(candidate, model=_without(candidate.model, "seasonal"))
+        found.append(candidate)
+    return found
+
+
+def too_few_for_some(tags: Tags) -> bool:
+    """Whether some of the built-in models need more animals than these."""
+    return animal_counts(tags.frame).sum() < max(each.fewest_animals for each in BUILT_IN)
+
+
+def fit_candidate(candidate: Candidate, tags: Tags, by: tuple[str, ...]) -> Fit:
+    """The fit, less each optional term that does not lower Akaike's criterion."""
+    fit = fit_quietly(candidate.model, tags, by=by)
+    for setting in candidate.optional:
+        if not fit.model._settings()[setting]:
+            continue
+        # Likelihoods can be compared only on the same records.
+        used = replace(tags, frame=tags.frame.drop(fit.excluded["row"]))
+        try:
+            simpler = refit(fit, used, _without(fit.model, setting))
+        except RECOVERABLE_ERRORS:
+            continue
+        if _aic(simpler) <= _aic(fit):
+            fit = refit(simpler, tags)
+    return fit
+
+
+def _without(model: Model, setting: str) -> Model:
+    changes: dict[str, Any] = {setting: False}
+    return replace(model, **changes)
+
+
+def _aic(fit: Fit) -> float:
+    return 2 * fit.free_parameters - 2 * float(fit.loglik.sum())

@@ -1,0 +1,172 @@
+"""Choosing each group's model, and whether it needs the areas, by a proper held-out score."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth._utils.tasks import run_tasks
+from lobstergrowth.data.records import Tags, animal_counts
+from lobstergrowth.errors import FitError
+from lobstergrowth.evaluation.cells import cell_width
+from lobstergrowth.evaluation.cross_validation import (
+    SMALLEST_LEAD,
+    HeldOut,
+    Scoring,
+    cross_validate,
+    ranked,
+)
+from lobstergrowth.evaluation.folds import deal_animals, deal_batches
+from lobstergrowth.inference.batches import FEWEST_BATCHES, batch_numbers
+from lobstergrowth.inference.fitting import refit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS
+from lobstergrowth.workflow.candidates import Candidate, fit_candidate
+from lobstergrowth.workflow.strata import Levels, animals_by_level, find_levels
+
+FOLDS = 5
+FEWEST_BATCHES_TO_DEAL = 20
+LEVEL = 0.95  # of the test by which a model is clearly worse
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A candidate's fit to all of a group's records, and its held-out scores."""
+
+    fit: Fit
+    held_out: HeldOut
+
+
+@dataclass
+class Group:
+    """One group's records, and what has been tried on them.
+
+    If the group has `levels`, its column of areas holds the levels as a model sees them. `cluster`
+    is empty, and `batches` None, if it has too few batches to resample.
+    """
+
+    name: str
+    by: tuple[str, ...]
+    scoring: Scoring
+    cluster: tuple[str, ...]
+    batches: pd.Series | None
+    area: str | None
+    animals_by_area: pd.Series  # as recorded
+    levels: Levels | None
+    trials: dict[str, Trial] = field(default_factory=dict)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def tags(self) -> Tags:
+        return self.scoring.tags
+
+    @property
+    def own_levels(self) -> tuple[str, ...]:
+        return () if self.levels is None else self.levels.own
+
+    def is_stratified(self, fit: Fit) -> bool:
+        return self.levels is not None and self.area in fit.model._covariates()
+
+    def ranking(self) -> pd.DataFrame:
+        """The trials in order of preference, which is that of their scores but for the first.
+
+        Of those that predict almost as well as the best, the simplest is put first.
+        """
+        scores = pd.DataFrame({title: x.held_out.scores for title, x in self.trials.items()})
+        scores = scores.dropna()
+        if len(scores) < 2:
+            raise FitError(f"The models can score too few of the records of {self.name} alike.")
+        table = ranked(scores, self.scoring.folds, LEVEL)
+        table["parameters"] = [self.trials[title].fit.free_parameters for title in table.index]
+        animals = animal_counts(self.tags.frame.loc[scores.index]).sum()
+        close = table[-table["difference"] * animals <= SMALLEST_LEAD]
+        first = close["parameters"].idxmin()
+        return table.loc[[first, *table.index.drop(first)]]
+
+    def survivors(self) -> list[str]:
+        """The trials that are not clearly worse than the best, in order of preference."""
+        table = self.ranking()
+        return list(table.index[~table["worse"]])
+
+
+def make_group(
+    name: str,
+    tags: Tags,
+    by: tuple[str, ...],
+    area: str | None,
+    cluster: tuple[str, ...],
+    seed: int,
+) -> Group:
+    """Nothing here depends on which other groups are in the file."""
+    frame = tags.frame
+    animals = pd.Series(dtype=float) if area is None else animals_by_level(frame, area)
+    levels = None if area is None else find_levels(frame, area)
+    if levels is not None:
+        frame = frame.assign(**{str(area): levels.fitted})
+    batches = batch_numbers(frame, cluster) if cluster else None
+    if batches is None or batches.nunique() < FEWEST_BATCHES:
+        cluster, batches = (), None
+    rng = np.random.default_rng(seed)
+    if batches is not None and batches.nunique() >= FEWEST_BATCHES_TO_DEAL:
+        folds = deal_batches(frame, batches, FOLDS, rng)
+    else:
+        folds = deal_animals(frame, FOLDS, rng)
+    scoring = Scoring(replace(tags, frame=frame), folds, cell_width(frame), True, seed)
+    return Group(name, by, scoring, cluster, batches, area, animals, levels)
+
+
+def try_candidates(
+    groups: Sequence[Group], candidates: Mapping[str, Iterable[Candidate]], threads: int
+) -> None:
+    """Fit and score each group's candidates, and then the likeliest of them with the areas."""
+    pooled = [
+        (group, candidate.title, partial(fit_candidate, candidate, group.tags, group.by))
+        for group in groups
+        for candidate in candidates[group.name]
+    ]
+    _run(pooled, threads, "Comparing models")
+    by_area = [
+        (group, f"{title}, by {group.area}", partial(_with_area, group, group.trials[title].fit))
+        for group in groups
+        for title in _worth_stratifying(group)
+    ]
+    _run(by_area, threads, "Comparing areas")
+
+
+def _worth_stratifying(group: Group) -> list[str]:
+    """The best model that takes factors, and any other such that is not clearly worse."""
+    if group.levels is None or not group.trials:
+        return []
+    table = group.ranking()
+    able = [
+        title
+        for title in table.index
+        if "factors" in group.trials[title].fit.model._settings()
+        and not group.is_stratified(group.trials[title].fit)
+    ]
+    return able[:1] + [title for title in able[1:] if not table["worse"][title]]
+
+
+def _with_area(group: Group, pooled: Fit) -> Fit:
+    factors = pooled.model._settings()["factors"] or ()
+    model = replace(pooled.model, factors=(*factors, group.area))  # type: ignore[call-arg]
+    return refit(pooled, group.tags, model)
+
+
+def _run(work: Sequence[tuple[Group, str, partial[Fit]]], threads: int, label: str) -> None:
+    def attempt(group: Group, make_fit: partial[Fit]) -> Trial | str:
+        try:
+            fit = make_fit()
+            return Trial(fit, cross_validate(fit, group.scoring))
+        except RECOVERABLE_ERRORS as error:
+            return str(error)
+
+    work = sorted(work, key=lambda task: -len(task[0].tags))  # the largest group takes longest
+    tasks = [partial(attempt, group, make_fit) for group, _, make_fit in work]
+    for (group, title, _), outcome in zip(work, run_tasks(tasks, threads, label), strict=True):
+        if isinstance(outcome, Trial):
+            group.trials[title] = outcome
+        else:
+            group.failures[title] = outcome

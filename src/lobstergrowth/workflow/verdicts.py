@@ -1,0 +1,93 @@
+"""How far to trust a group's recommended matrix, in checks and in one sentence."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.weighted import weighted_quantile
+from lobstergrowth.data.records import animal_counts, doubtful_rows
+from lobstergrowth.evaluation.calibration import Calibration
+from lobstergrowth.inference.batches import FEWEST_BATCHES
+from lobstergrowth.inference.fitting import refit
+from lobstergrowth.inference.result import Fit
+from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.report.recommended import deciding_failures, tested_rows
+from lobstergrowth.report.summary import joined
+from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS
+from lobstergrowth.workflow.choice import Group
+
+FLAGGED_TOLERANCE = 0.05  # of a year's growth
+
+
+def verdict(group: Group, calibration: Calibration, simple_only: bool) -> str:
+    """One sentence. With `simple_only`, there were too few animals for some of the models."""
+    tested = tested_rows(calibration, group.name)
+    failed = deciding_failures(calibration, group.name)
+    if len(failed):
+        sentence = f"Do not use it as it stands: on held-out animals it is {_faults(failed)}"
+    elif len(tested):
+        first = tested[tested["kind"] == "all"].iloc[:1]
+        span = "a year" if first.index.get_level_values("years")[0] == "1" else "2 to 4 years"
+        sentence = (
+            f"It predicts the growth of {first['records'].sum():,} held-out animals over {span}"
+        )
+        if len(later := tested[tested["verdict"] != "ok"]):
+            sentence += f", but over 2 to 4 years it is {_faults(later)}"
+    else:
+        sentence = "It is untested, as too few animals were at liberty for whole years"
+    if simple_only:
+        animals = animal_counts(group.tags.frame).sum()
+        sentence += f"; and with {animals:,.0f} animals, only simple models were tried"
+    return sentence + "."
+
+
+def _faults(rows: pd.DataFrame) -> str:
+    """Such as "too high for area 916 and too low for 62 mm and over"."""
+    pairs = zip(rows["verdict"], rows.index.get_level_values("subset"), strict=True)
+    return joined([f"{fault} for {subset}" for fault, subset in pairs])
+
+
+def fallback_check(group: Group, cluster: tuple[str, ...]) -> Check:
+    """For a group whose intervals come from resampling animals."""
+    found = "no area or year of release"
+    if cluster:
+        found = f"fewer than {FEWEST_BATCHES} batches by {' and '.join(cluster)}"
+    message = (
+        f"The records have {found}, so animals were resampled, and the intervals leave out "
+        "differences between places and years. If a column says which animals were released "
+        "together, give it as `cluster`."
+    )
+    return Check("batches", False, message, group.name)
+
+
+def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
+    """How much the rows that the reader flagged move a year's growth at the median size."""
+    frame = group.tags.frame
+    flagged = frame.index.intersection(doubtful_rows(group.tags))
+    if flagged.empty:
+        return
+    size = weighted_quantile(frame["release_size"], animal_counts(frame), [0.5])
+
+    def growth(of: Fit) -> float:
+        kinds = scenarios(of)
+        means = [of._growth().mean_growth(kind, size, 1.0, group.scoring.key) for kind in kinds]
+        return float(np.mean(means))
+
+    try:
+        without = refit(fit, replace(group.tags, frame=frame.drop(flagged)))
+        before, after = growth(fit), growth(without)
+    except RECOVERABLE_ERRORS as error:
+        message = f"There is no fit without the {len(flagged):,} flagged records. {error}"
+        yield Check("flagged", False, message, group.name)
+        return
+    passed = abs(after - before) <= FLAGGED_TOLERANCE * before
+    message = (
+        f"Without the {len(flagged):,} flagged records, growth at {size[0]:.3g} mm would be "
+        f"{after:.3g} mm a year, against {before:.3g} mm with them."
+    )
+    if not passed:
+        message += " Check them in the source, or read the file with `drop_flagged=True`."
+    yield Check("flagged", passed, message, group.name)
