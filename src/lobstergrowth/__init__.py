@@ -58,6 +58,7 @@ from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.paths import growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
+from lobstergrowth.workflow.recommend import recommend
 from lobstergrowth.workflow.study import Study, study
 
 __all__ = [
@@ -111,6 +112,7 @@ __all__ = [
     "read_captures",
     "read_molts",
     "read_tags",
+    "recommend",
     "residuals",
     "save",
     "show_config",
