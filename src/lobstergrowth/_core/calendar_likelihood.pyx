@@ -1,0 +1,410 @@
+"""The calendar model's likelihood and its gradient.
+
+A term is one probability in the likelihood, and is a sum of pieces. Each piece is a share of one
+origin in the tables, one timing and one outcome. A plain record is one term of two pieces, from the
+origins on either side of its release size. Size classes, covariates and unknown maturity only add
+pieces. Records share their timings, outcomes and entries, so little work is left for each.
+"""
+
+import numpy as np
+
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from lobstergrowth._core.arithmetic cimport LANES, at_least, dot, log
+from lobstergrowth._core.calendar_law cimport (
+    CENTRE, CLOCK_CELLS, FIRST_ERROR, FIRST_WINDOW, LOG_SD, LOGIT_KEEPERS, LOGIT_OUTLIERS,
+    PER_ERROR, PER_WINDOW, is_sound, logistic, read_clock, set_clock,
+)
+from lobstergrowth._core.calendar_records cimport (
+    CASES, Error, add_cells, add_to_readings, dot_cells, error_of, reach_of, reverse_liberty,
+    set_liberty, set_measured,
+)
+from lobstergrowth._core.calendar_steps cimport UNMOLTED
+from lobstergrowth._core.problem cimport data_of, flags_of, stopped
+
+cdef enum:
+    PARTS = 5  # of an outcome in `measured`
+    LEAD = 5  # years added to every time, so that no reading of the clock is negative
+
+# How well an outcome agrees with an animal in each condition.
+cdef enum:
+    IF_IMMATURE, IF_MATURE, IF_UNMOLTED, IF_MOLTED, CONDITIONS
+
+# In squared cells: a molter's growth lies near its cell, and not exactly on it.
+cdef double BLUR = 1 / 6.0
+
+blur = BLUR
+
+
+cdef class CalendarLikelihood(Kernel):
+    """Each argument but `tables` is a dict of arrays, which models/calendar/pieces.py makes."""
+
+    def __cinit__(self, Tables tables not None, timings, outcomes, pieces, outlier):
+        cdef Py_ssize_t windows = tables.grid.windows, count = len(pieces["term"]), origin
+        self.tables, self.parameters, self.terms = tables, tables.sizes.parameters, len(outlier)
+        self.span = tables.span
+        self.outlier = self.hold(outlier, self.terms)
+
+        self.timings = len(timings["start"])
+        start, end = np.asarray(timings["start"]), np.asarray(timings["end"])
+        if not ((start >= 0) & (start <= end) & (end < 1e6)).all():
+            raise ValueError("each time at liberty must run forwards from 0 or later")
+        self.start = self.hold(start + LEAD * timings["dated"], self.timings)
+        self.end = self.hold(end + LEAD * timings["dated"], self.timings)
+        self.dated = self.hold_indices(timings["dated"], self.timings, 0, 2)
+        self.most = self.hold_indices(timings["most"], self.timings, 0, 1_000_000)
+        self.factors = self.hold(timings["factors"], 2 * self.timings)
+
+        self.outcomes = len(outcomes["lower"])
+        if np.isnan([outcomes["lower"], outcomes["upper"]]).any():
+            raise ValueError("the limits of an outcome must be numbers")
+        self.lower = self.hold(np.clip(outcomes["lower"], -1e9, 1e9), self.outcomes)
+        self.upper = self.hold(np.clip(outcomes["upper"], -1e9, 1e9), self.outcomes)
+        self.least = self.hold_indices(outcomes["least"], self.outcomes, 0, tables.span + 1)
+        self.agreement = self.hold(outcomes["agreement"], CONDITIONS * self.outcomes)
+        self.error_group = self.hold_indices(
+            outcomes["error_group"], self.outcomes, 0, tables.grid.error_groups
+        )
+
+        self.hold_indices(pieces["origin"], count, 0, tables.origins)
+        self.hold_indices(pieces["outcome"], count, 0, self.outcomes)
+        self.hold_indices(pieces["term"], count, 0, self.terms)
+        self.timing = self.hold_indices(pieces["timing"], count, 0, self.timings)
+        self.share = self.hold(pieces["share"], count)
+        first_row = np.array([tables.first_row[origin] for origin in range(tables.origins + 1)])
+        rows_needed = (timings["most"][pieces["timing"]] + 2) * windows
+        if (np.diff(pieces["term"]) < 0).any() or (
+            rows_needed > np.diff(first_row)[pieces["origin"]]
+        ).any():
+            raise ValueError("the pieces must be in order of term, and within the tables")
+        first_piece = np.searchsorted(pieces["term"], np.arange(self.terms + 1))
+        self.first_piece = self.hold_indices(first_piece, self.terms + 1, 0, count + 1)
+
+        # Each pair of an origin and an outcome has an entry for every row that it might need.
+        pairs, pair = np.unique(
+            pieces["origin"] * self.outcomes + pieces["outcome"], return_inverse=True
+        )
+        lengths = np.zeros(len(pairs), np.intp)
+        np.maximum.at(lengths, pair, rows_needed)
+        first_entry = np.cumsum(lengths) - lengths
+        self.entries = lengths.sum()
+        self.first_entry = self.hold_indices(first_entry[pair], count, 0, min(self.entries, 2**31))
+        rows = np.repeat(first_row[pairs // self.outcomes] - first_entry, lengths)
+        self.entry_row = self.hold_indices(
+            rows + np.arange(self.entries), self.entries, 0, tables.rows
+        )
+        self.entry_outcome = self.hold_indices(
+            np.repeat(pairs % self.outcomes, lengths), self.entries, 0, self.outcomes
+        )
+        self.workspace = (
+            LANES + (tables.room + self.outcomes * PARTS * tables.part) // 2
+            + (sizeof(Clock) + self.timings * sizeof(Liberty)) // 8
+            + self.outcomes + 3 * self.entries + 3 * self.terms + 4
+        )
+
+    cdef Work work_at(self, double* memory) noexcept nogil:
+        """Lay an evaluation out in `workspace` doubles, with the tables on whole cache lines."""
+        cdef Work work
+        cdef float* floats = <float*>((<size_t>memory + 63) // 64 * 64)
+        work.measured = floats + LANES
+        floats += self.outcomes * PARTS * self.tables.part
+        work.rows = self.tables.rows_at(floats)
+        work.clock = <Clock*>(floats + (self.tables.room + 1) // 2 * 2)
+        work.liberty = <Liberty*>(work.clock + 1)
+        work.reach = <Reach*>(work.liberty + self.timings)
+        work.entry = <double*>(work.reach + self.outcomes)
+        work.d_entry = work.entry + self.entries
+        work.chance = work.d_entry + self.entries
+        work.d_chance = work.chance + self.terms
+        work.losses = work.d_chance + self.terms
+        work.wanted = <int*>(work.losses + self.terms)
+        work.is_wanted = <char*>(work.wanted + self.entries + 1)
+        work.count = 0
+        return work
+
+    cdef void set_liberties(self, const double* theta, Work* work) noexcept nogil:
+        cdef int windows = <int>self.tables.grid.windows
+        cdef double keepers = logistic(theta[LOGIT_KEEPERS]), start, end
+        cdef Py_ssize_t timing, case
+        set_clock(work.clock, theta, windows)
+        for timing in range(self.timings):
+            start, end = self.start[timing], self.end[timing]
+            if self.dated[timing]:
+                start = read_clock(work.clock, windows, start)
+                end = read_clock(work.clock, windows, end)
+            set_liberty(&work.liberty[timing], start, end, windows, <int>self.most[timing], keepers)
+            for case in range(CASES):
+                work.liberty[timing].weight[case] *= self.factors[2 * timing + case % 2]
+
+    cdef void set_outcomes(self, const double* theta, Work* work) noexcept nogil:
+        cdef Py_ssize_t outcome, cell, least, part = self.tables.part
+        cdef double lower, upper
+        cdef const double* agreement
+        cdef float* measured
+        cdef Error error
+        cdef Reach reach
+        for outcome in range(self.outcomes):
+            error = error_of(
+                theta + FIRST_ERROR + PER_ERROR * self.error_group[outcome], self.tables.grid.cell
+            )
+            lower, upper, least = self.lower[outcome], self.upper[outcome], self.least[outcome]
+            agreement = self.agreement + CONDITIONS * outcome
+            measured = work.measured + outcome * PARTS * part
+            reach = work.reach[outcome] = reach_of(error, BLUR, lower, upper, self.tables.span)
+            set_measured(
+                error, BLUR, lower, upper, agreement[IF_MOLTED], least, reach.first, reach.last,
+                measured, part,
+            )
+            set_measured(
+                error, 0, lower, upper, agreement[IF_UNMOLTED], least, 0, 1,
+                measured + UNMOLTED, part,
+            )
+            measured[(PARTS - 1) * part + UNMOLTED] = 0
+            for cell in range(reach.first, reach.last):
+                measured[(PARTS - 1) * part + cell] = 0
+
+    cdef void find_entries(self, const double* weights, Work* work) noexcept nogil:
+        """List the entries of the terms that have weight, and say how wide their rows must be."""
+        cdef Py_ssize_t term, piece, case, entry, count = 0, i, row
+        cdef const int* rows
+        cdef int* wanted = work.wanted
+        cdef char* is_wanted = work.is_wanted
+        memset(is_wanted, 0, self.entries)
+        for term in range(self.terms):
+            if weights[term]:
+                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
+                    rows = work.liberty[self.timing[piece]].row
+                    for case in range(CASES):
+                        entry = self.first_entry[piece] + rows[case]
+                        wanted[count] = <int>entry
+                        count += not is_wanted[entry]
+                        is_wanted[entry] = True
+        work.count = count
+        memset(work.rows.width, 0, sizeof(int) * self.tables.rows)
+        for i in range(count):
+            row = self.entry_row[wanted[i]]
+            work.rows.width[row] = max(
+                work.rows.width[row], work.reach[self.entry_outcome[wanted[i]]].last, <int>LANES
+            )
+
+    cdef bint set_chances(
+        self, const double* theta, const double* weights, Work* work
+    ) noexcept nogil:
+        """The probability of each term that has weight, before outliers. False if theta is wild."""
+        cdef Py_ssize_t part = self.tables.part, i, entry, outcome, state, term, piece
+        cdef const float* row
+        cdef const float* measured
+        cdef const double* entries
+        cdef const Liberty* liberty
+        cdef double chance
+        if not is_sound(self.tables.grid, theta):
+            return False
+        self.set_liberties(theta, work)
+        self.set_outcomes(theta, work)
+        self.find_entries(weights, work)
+        self.tables.fill(theta, &work.rows)
+        for i in range(work.count):
+            entry = work.wanted[i]
+            outcome = self.entry_outcome[entry]
+            row = work.rows.mean + self.entry_row[entry] * self.tables.row_length
+            measured = work.measured + outcome * PARTS * part
+            chance = 0
+            for state in range(self.tables.grid.states):
+                chance += self.agreement[CONDITIONS * outcome + state] * (
+                    dot_cells(row, measured, work.reach[outcome])
+                    + <double>row[UNMOLTED] * measured[UNMOLTED]
+                )
+                row += part
+            work.entry[entry], work.d_entry[entry] = chance, 0
+        for term in range(self.terms):
+            chance = 0
+            if weights[term]:
+                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
+                    liberty = &work.liberty[self.timing[piece]]
+                    entries = work.entry + self.first_entry[piece]
+                    chance += self.share[piece] * (
+                        (liberty.weight[0] * entries[liberty.row[0]]
+                         + liberty.weight[1] * entries[liberty.row[1]])
+                        + (liberty.weight[2] * entries[liberty.row[2]]
+                           + liberty.weight[3] * entries[liberty.row[3]])
+                    )
+            work.chance[term] = chance
+        return True
+
+    cdef double loss(self, const double* theta, const double* weights, Work* work) noexcept nogil:
+        """The weighted negative log-likelihood. Each term's own is left in `work.losses`."""
+        if not self.set_chances(theta, weights, work):
+            return INFINITY
+        cdef double outliers = logistic(theta[LOGIT_OUTLIERS]), mixed
+        cdef const double* outlier = self.outlier
+        cdef const double* chance = work.chance
+        cdef double* losses = work.losses
+        cdef double* d_chance = work.d_chance
+        cdef Py_ssize_t term
+        for term in range(self.terms):
+            mixed = at_least((1 - outliers) * chance[term] + outliers * outlier[term], 1e-25)
+            losses[term] = -log(mixed)
+            d_chance[term] = -weights[term] * (1 - outliers) / mixed
+        return dot(weights, losses, self.terms)
+
+    cdef void set_gradient(
+        self, const double* theta, const double* weights, Work* work, double* gradient
+    ) noexcept nogil:
+        """After `loss`, with the same arguments."""
+        cdef double outliers = logistic(theta[LOGIT_OUTLIERS]), d_piece
+        cdef Py_ssize_t term, piece, case, entry
+        cdef Liberty* liberty
+        memset(gradient, 0, 8 * self.parameters)
+        gradient[LOGIT_OUTLIERS] = outliers * (
+            dot(work.d_chance, self.outlier, self.terms)
+            - dot(work.d_chance, work.chance, self.terms)
+        )
+        for term in range(self.terms):
+            if weights[term]:
+                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
+                    liberty = &work.liberty[self.timing[piece]]
+                    d_piece = work.d_chance[term] * self.share[piece]
+                    for case in range(CASES):
+                        entry = self.first_entry[piece] + liberty.row[case]
+                        work.d_entry[entry] += d_piece * liberty.weight[case]
+                        liberty.d_weight[case] += d_piece * work.entry[entry]
+        self.reverse_clock(theta, work, gradient)
+        self.reverse_entries(work, gradient)
+        self.tables.add_gradient(theta, &work.rows, gradient)
+
+    cdef void reverse_clock(self, const double* theta, Work* work, double* gradient) noexcept nogil:
+        cdef double[CLOCK_CELLS + 1] d_reading
+        cdef double keepers = logistic(theta[LOGIT_KEEPERS]), d_keepers = 0, d_start, d_end
+        cdef Py_ssize_t timing, case, window
+        cdef double* own
+        memset(d_reading, 0, sizeof(d_reading))
+        for timing in range(self.timings):
+            for case in range(CASES):
+                work.liberty[timing].d_weight[case] *= self.factors[2 * timing + case % 2]
+            d_keepers += reverse_liberty(&work.liberty[timing], keepers, &d_start, &d_end)
+            if self.dated[timing]:
+                add_to_readings(d_reading, self.start[timing], d_start)
+                add_to_readings(d_reading, self.end[timing], d_end)
+        gradient[LOGIT_KEEPERS] = d_keepers * keepers * (1 - keepers)
+        for window in range(self.tables.grid.windows):
+            own = gradient + FIRST_WINDOW + PER_WINDOW * window
+            own[CENTRE] = dot(d_reading, work.clock.d_centre[window], CLOCK_CELLS + 1)
+            own[LOG_SD] = dot(d_reading, work.clock.d_log_sd[window], CLOCK_CELLS + 1)
+
+    cdef void reverse_entries(self, Work* work, double* gradient) noexcept nogil:
+        """From the entries to the rows of the tables, and to the errors' parameters."""
+        cdef Py_ssize_t part = self.tables.part, i, entry, outcome, state, place
+        cdef float* measured
+        cdef float* d_measured
+        cdef float d_entry
+        cdef Reach reach
+        for i in range(work.count):
+            entry = work.wanted[i]
+            outcome = self.entry_outcome[entry]
+            reach, measured = work.reach[outcome], work.measured + outcome * PARTS * part
+            d_measured = measured + (PARTS - 1) * part
+            for state in range(self.tables.grid.states):
+                place = self.entry_row[entry] * self.tables.row_length + state * part
+                d_entry = work.d_entry[entry] * self.agreement[CONDITIONS * outcome + state]
+                add_cells(work.rows.d_mean + place, measured, d_entry, reach)
+                add_cells(d_measured, work.rows.mean + place, d_entry, reach)
+                work.rows.d_mean[place + UNMOLTED] += d_entry * measured[UNMOLTED]
+                d_measured[UNMOLTED] += d_entry * work.rows.mean[place + UNMOLTED]
+        for outcome in range(self.outcomes):
+            d_measured = work.measured + (outcome * PARTS + PARTS - 1) * part
+            for i in range(PER_ERROR):
+                measured = work.measured + (outcome * PARTS + 1 + i) * part
+                gradient[FIRST_ERROR + PER_ERROR * self.error_group[outcome] + i] += (
+                    dot_cells(measured, d_measured, work.reach[outcome])
+                    + measured[UNMOLTED] * d_measured[UNMOLTED]
+                )
+
+    def evaluate(self, theta, weights, bint with_gradient=True):
+        """The weighted loss, its gradient or zeros, and each term's probability before outliers."""
+        cdef Kernel scratch = Kernel()
+        cdef const double* values = scratch.hold(theta, self.parameters)
+        cdef const double* weight = scratch.hold(weights, self.terms)
+        memory, gradient = np.empty(self.workspace), np.zeros(self.parameters)
+        cdef double* out = data_of(gradient, self.parameters)
+        cdef Work work = self.work_at(data_of(memory, self.workspace))
+        cdef double loss
+        with nogil:
+            loss = self.loss(values, weight, &work)
+            if with_gradient and loss < INFINITY:
+                self.set_gradient(values, weight, &work, out)
+        if not fabs(loss) < INFINITY:
+            raise ArithmeticError("the parameters are not all finite")
+        first = work.chance - data_of(memory, self.workspace)
+        return loss, gradient, memory[first:first + self.terms].copy()
+
+    def by_molts(self, theta, Py_ssize_t most, stop):
+        """Each term's probability with exactly 0, 1, ... `most` molts. Shape (most + 1, terms)."""
+        cdef Kernel scratch = Kernel()
+        cdef const double* values = scratch.hold(theta, self.parameters)
+        cdef const double* ones = scratch.hold(np.ones(self.terms), self.terms)
+        cdef const int* flag = flags_of(stop, 1)
+        memory, found = np.zeros(2 * self.workspace), np.zeros((most + 1, self.terms))
+        cdef double* first = data_of(memory, 2 * self.workspace)
+        cdef double* out = data_of(found, found.size)
+        cdef Work work = self.work_at(first), fewer = self.work_at(first + self.workspace)
+        cdef Py_ssize_t molts
+        if not is_sound(self.tables.grid, values):
+            raise ArithmeticError("the parameters are not all finite")
+        with nogil:
+            for molts in range(most + 1):
+                if stopped(flag):
+                    break
+                work.rows.source, work.rows.starting = fewer.rows.by_group, molts == 0
+                self.set_chances(values, ones, &work)
+                memcpy(out + molts * self.terms, work.chance, 8 * self.terms)
+                work, fewer = fewer, work
+        return found
+
+    def distributions(self, thetas, stop):
+        """For each parameter set, term and state at the end: the chance of no molt, and then those
+        of having molted and grown by 0, 1, 2, ... cells, as far as the term's outcomes reach."""
+        cdef Kernel scratch = Kernel()
+        cdef Py_ssize_t sets = len(thetas), states = self.tables.grid.states, number, term
+        cdef Py_ssize_t length = 1 + self.tables.span
+        cdef const double* theta = scratch.hold(thetas, sets * self.parameters)
+        cdef const double* ones = scratch.hold(np.ones(self.terms), self.terms)
+        cdef const int* flag = flags_of(stop, 1)
+        memory, found = np.empty(self.workspace), np.zeros((sets, self.terms, states, length))
+        cdef double* out = data_of(found, found.size)
+        cdef Work work = self.work_at(data_of(memory, self.workspace))
+        cdef bint sound = True
+        with nogil:
+            for number in range(sets):
+                if stopped(flag) or not sound:
+                    break
+                sound = self.set_chances(theta + number * self.parameters, ones, &work)
+                for term in range(self.terms if sound else 0):
+                    _mix_rows(self, &work, term, out)
+                    out += states * length
+        if not sound:
+            raise ArithmeticError("the parameters are not all finite")
+        return found
+
+
+cdef void _mix_rows(
+    CalendarLikelihood likelihood, const Work* work, Py_ssize_t term, double* out
+) noexcept nogil:
+    cdef Py_ssize_t piece, case, entry, outcome, state, cell, first
+    cdef const Liberty* liberty
+    cdef const float* row
+    cdef double* sums
+    cdef double share
+    for piece in range(likelihood.first_piece[term], likelihood.first_piece[term + 1]):
+        liberty = &work.liberty[likelihood.timing[piece]]
+        for case in range(CASES):
+            entry = likelihood.first_entry[piece] + liberty.row[case]
+            outcome = likelihood.entry_outcome[entry]
+            share = likelihood.share[piece] * liberty.weight[case]
+            first = likelihood.least[outcome] if likelihood.least[outcome] else UNMOLTED
+            row = work.rows.mean + likelihood.entry_row[entry] * likelihood.tables.row_length
+            for state in range(likelihood.tables.grid.states):
+                sums = out + state * (1 + likelihood.tables.span) + 1
+                for cell in range(first, work.reach[outcome].last):
+                    sums[cell] += share * row[cell]
+                row += likelihood.tables.part

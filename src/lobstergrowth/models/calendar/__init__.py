@@ -1,0 +1,1 @@
+"""The calendar model: molts in yearly windows."""
