@@ -59,6 +59,7 @@ from lobstergrowth.projection.paths import growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
 from lobstergrowth.workflow.recommend import recommend
+from lobstergrowth.workflow.recommendation import Recommendation
 from lobstergrowth.workflow.study import Study, study
 
 __all__ = [
@@ -79,6 +80,7 @@ __all__ = [
     "MoltRenewal",
     "Molts",
     "RandomCoefficients",
+    "Recommendation",
     "Schnute",
     "Study",
     "Tags",
