@@ -34,6 +34,7 @@ from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import penalty_sweep
 from lobstergrowth.inference.typed import from_parameters
+from lobstergrowth.models.calendar.model import MoltCalendar
 from lobstergrowth.models.curves.fabens import Fabens
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.random_coefficients import RandomCoefficients
@@ -75,6 +76,7 @@ __all__ = [
     "GrowthWarning",
     "InverseGaussianProcess",
     "Matrices",
+    "MoltCalendar",
     "MoltIncrement",
     "MoltLikelihood",
     "MoltRenewal",
