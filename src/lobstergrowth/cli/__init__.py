@@ -17,6 +17,7 @@ from lobstergrowth.cli.export import export
 from lobstergrowth.cli.fit import fit
 from lobstergrowth.cli.options import say
 from lobstergrowth.cli.patch_gmacs import patch_gmacs
+from lobstergrowth.cli.recommend import recommend
 from lobstergrowth.cli.study import study
 from lobstergrowth.errors import DataError, FitError, GrowthWarning
 
@@ -24,7 +25,7 @@ INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports those signals
 
 
 @click.group(
-    commands=[patch_gmacs, study, fit, check, export],
+    commands=[recommend, patch_gmacs, study, fit, check, export],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="lobstergrowth %(version)s")
