@@ -18,7 +18,7 @@ from lobstergrowth._core.renewal_law cimport (
     ROLES, SLOPE, STRENGTH, Hinge, Law, Layout, Part, checked_layout, draw_molts, hinge, log_mean,
     read_law,
 )
-from lobstergrowth._core.renewal_path cimport MOST_MOLTS, Lanes, Path, Step, follow
+from lobstergrowth._core.renewal_path cimport MOST_MOLTS, Lanes, Path, Step, follow, matters
 from lobstergrowth._core.renewal_slopes cimport retrace
 from lobstergrowth._core.renewal_sums cimport Selectivity, sum_over_molts
 from lobstergrowth._core.simulator cimport Herd, Process
@@ -32,6 +32,9 @@ cdef enum:
 
 cdef enum:
     PERIOD_EFFECT, INCREMENT_EFFECT  # an animal's traits
+
+cdef enum:
+    TAG, TANK_PERIOD, TANK_INCREMENT  # the kinds of record
 
 most_molts = MOST_MOLTS
 clock_cells = CELLS
@@ -83,6 +86,9 @@ cdef class Renewal(Likelihood):
         self.selectivity.sizes = self.hold(knots, len(knots))
         self.selectivity.turns = self.hold(turns, len(knots))
 
+    cdef inline int kind(self, Py_ssize_t record) noexcept nogil:
+        return (record >= self.tags) + (record >= self.tags + self.periods)
+
     cdef inline double effect(self, const double* coefficients, Py_ssize_t record) noexcept nogil:
         cdef Py_ssize_t j, count = self.layout.covariates
         cdef double effect = 0
@@ -126,13 +132,13 @@ cdef class Renewal(Likelihood):
         return time
 
     cdef void release(
-        self, const double* theta, const Law* law, const Clock* clock, Py_ssize_t first,
+        self, const double* theta, const Law* law, const Clock* clock, const Py_ssize_t* tags,
         Py_ssize_t count, Path* path, Exposure* times,
     ) noexcept nogil:
         """Follow these tags, with the last repeated to fill the lanes."""
         cdef Py_ssize_t i, tag
         for i in range(WIDTH):
-            tag = first + min(i, count - 1)
+            tag = tags[min(i, count - 1)]
             times[i] = self.exposure(law, clock, tag)
             path.time[i], path.steps[0].size[i] = times[i].days, self.size[tag]
             path.period_effect[i] = self.effect(theta + self.layout.period_effects, tag)
@@ -140,7 +146,7 @@ cdef class Renewal(Likelihood):
         follow(law[0], path)
 
     cdef void tag_terms(
-        self, const double* theta, const Law* law, const Clock* clock, Py_ssize_t first,
+        self, const double* theta, const Law* law, const Clock* clock, const Py_ssize_t* tags,
         Py_ssize_t count, const double* growth, Path* path, double* loss,
     ) noexcept nogil:
         cdef Exposure[WIDTH] times
@@ -149,11 +155,11 @@ cdef class Renewal(Likelihood):
         cdef double reach = self.outlier_reach, tail = self.outlier_tail
         cdef double least = 1e-80 / law.reference_size, outlier, density, caught
         cdef Py_ssize_t i, at
-        self.release(theta, law, clock, first, count, path, times)
+        self.release(theta, law, clock, tags, count, path, times)
         for i in range(WIDTH):
             at = min(i, count - 1)
-            path.growth[i], outliers_caught[i] = growth[at], self.outliers_caught[first + at]
-            selected[i] = self.selected(self.size[first + at] + growth[at])
+            path.growth[i], outliers_caught[i] = growth[at], self.outliers_caught[tags[at]]
+            selected[i] = self.selected(self.size[tags[at]] + growth[at])
         sum_over_molts(law.increment.is_gamma, &self.selectivity, path)
         for i in range(WIDTH):
             outlier = exp_or_zero(-at_least(fabs(path.growth[i] - centre) - reach, 0) / tail)
@@ -186,32 +192,32 @@ cdef class Renewal(Likelihood):
         return exp(log_mean(law.increment, offset, past_bend) + self.effect(theta, record))
 
     cdef void tank_terms(
-        self, const double* theta, const Law* law, Py_ssize_t first, Py_ssize_t count,
+        self, const double* theta, const Law* law, const Py_ssize_t* records, Py_ssize_t count,
         const double* response, Path* path, double* loss,
     ) noexcept nogil:
         """For periods alone, or increments alone."""
-        cdef Py_ssize_t role = PERIOD if first < self.tags + self.periods else INCREMENT, i, at
+        cdef Py_ssize_t role = PERIOD if self.kind(records[0]) == TANK_PERIOD else INCREMENT, i, at
         cdef Part part = law.period if role == PERIOD else law.increment
         cdef Batch* batch = &path.batch
         cdef Hinge bend
         cdef double by_log
         for i in range(WIDTH):
             at = min(i, count - 1)
-            batch.point[i] = response[at] / self.tank_mean(theta, law, first + at)
+            batch.point[i] = response[at] / self.tank_mean(theta, law, records[at])
             batch.variance[i] = part.variance
         log_density(part.is_gamma, batch)
         for i in range(count):
-            bend = hinge(self.size[first + i] - law.bend_size, law.bend_width)
+            bend = hinge(self.size[records[i]] - law.bend_size, law.bend_width)
             by_log = 1 + batch.point[i] * batch.by_point[i]
             loss[i] = log(response[i] / batch.point[i]) - batch.value[i]
             path.by_role[role + MEAN][i] = by_log
-            path.by_role[role + SLOPE][i] = by_log * (self.size[first + i] - law.reference_size)
+            path.by_role[role + SLOPE][i] = by_log * (self.size[records[i]] - law.reference_size)
             path.by_role[role + BEND][i] = by_log * bend.value
             path.by_role[role + CV][i] = -batch.by_variance[i]
             path.by_role[BEND_SIZE][i] = -by_log * part.bend * bend.slope
 
     cdef void finish_part(
-        self, const Law* law, Py_ssize_t role, Py_ssize_t effects, Py_ssize_t first,
+        self, const Law* law, Py_ssize_t role, Py_ssize_t effects, const Py_ssize_t* records,
         Py_ssize_t count, Path* path, double* slopes,
     ) noexcept nogil:
         """Turn the derivatives by one part's log mean and variance into those by its parameters."""
@@ -223,7 +229,7 @@ cdef class Renewal(Likelihood):
         for j in range(covariates):
             for i in range(count):
                 slopes[(effects + j) * BLOCK + i] = (
-                    by_log[i] * self.design[(first + i) * covariates + j]
+                    by_log[i] * self.design[records[i] * covariates + j]
                 )
         for i in range(WIDTH):
             path.by_role[role + BEND][i] -= by_log[i] * level
@@ -235,24 +241,28 @@ cdef class Renewal(Likelihood):
         cdef Path* path = _aligned(out + (1 + self.parameters) * BLOCK)
         cdef Clock clock
         cdef Law law = self.prepare(theta, &clock)
-        cdef Py_ssize_t done = 0, first, count, role
+        cdef Py_ssize_t done = 0, count, most, role
+        cdef const Py_ssize_t* records
         cdef double* slopes
         while done < block.count:
-            first, count = block.first + done, min(<Py_ssize_t>WIDTH, block.count - done)
+            # Take up to WIDTH records of one kind.
+            records, most = block.records + done, min(<Py_ssize_t>WIDTH, block.count - done)
+            count = 1
+            while count < most and self.kind(records[count]) == self.kind(records[0]):
+                count += 1
             memset(path.by_role, 0, sizeof(path.by_role))
-            if first < self.tags:
-                count = min(count, self.tags - first)
+            if self.kind(records[0]) == TAG:
                 self.tag_terms(
-                    theta, &law, &clock, first, count, block.response + done, path, out + done
+                    theta, &law, &clock, records, count, block.response + done, path, out + done
                 )
             else:
-                if first < self.tags + self.periods:
-                    count = min(count, self.tags + self.periods - first)
-                self.tank_terms(theta, &law, first, count, block.response + done, path, out + done)
+                self.tank_terms(
+                    theta, &law, records, count, block.response + done, path, out + done
+                )
             slopes = out + BLOCK + done
-            self.finish_part(&law, PERIOD, self.layout.period_effects, first, count, path, slopes)
+            self.finish_part(&law, PERIOD, self.layout.period_effects, records, count, path, slopes)
             self.finish_part(
-                &law, INCREMENT, self.layout.increment_effects, first, count, path, slopes
+                &law, INCREMENT, self.layout.increment_effects, records, count, path, slopes
             )
             for role in range(ROLES):
                 if self.layout.places[role] >= 0:
@@ -340,6 +350,31 @@ cdef class Renewal(Likelihood):
             )
         return result.T
 
+    def best_order(self, theta):
+        """Tags that are computed together all take as many steps as the one that may molt most.
+        So sort them by that number."""
+        cdef Kernel scratch = Kernel()
+        cdef const double* values = scratch.hold(theta, self.parameters)
+        cdef Path* path = _aligned(scratch.allocate(self.scratch_rows * BLOCK))
+        cdef Exposure[WIDTH] times
+        cdef Clock clock
+        cdef Law law = self.prepare(values, &clock)
+        cdef Py_ssize_t batch, first, count, i, n, tags = self.tags
+        cdef const Py_ssize_t* numbers = scratch.hold_indices(np.arange(tags), tags, 0, tags)
+        molts = np.full(self.records, np.inf)  # the tank's records stay last
+        cdef double* most = data_of(molts, self.records)
+        with nogil:
+            for batch in range((tags + WIDTH - 1) // WIDTH):
+                first = batch * WIDTH
+                count = min(<Py_ssize_t>WIDTH, tags - first)
+                self.release(values, &law, &clock, numbers + first, count, path, times)
+                for i in range(count):
+                    n = 0
+                    while n < path.molts and matters(&path.steps[n + 1], i):
+                        n += 1
+                    most[first + i] = n
+        return np.argsort(molts, kind="stable")
+
     def mixture(self, theta):
         """By number of molts and by tag: its chance; the mean, SD and shape of the growth that
         follows; and that growth's density at the response, and its mean selectivity."""
@@ -352,13 +387,14 @@ cdef class Renewal(Likelihood):
         cdef Py_ssize_t batch, first, count, i, n, most = 0, tags = self.tags
         cdef Step* step
         cdef double* row
+        cdef const Py_ssize_t* numbers = scratch.hold_indices(np.arange(tags), tags, 0, tags)
         result = np.zeros((MOST_MOLTS + 1, 6, tags))
         cdef double* out = data_of(result, result.size)
         with nogil:
             for batch in range((tags + WIDTH - 1) // WIDTH):
                 first = batch * WIDTH
                 count = min(<Py_ssize_t>WIDTH, tags - first)
-                self.release(values, &law, &clock, first, count, path, times)
+                self.release(values, &law, &clock, numbers + first, count, path, times)
                 for i in range(WIDTH):
                     path.growth[i] = self.response[first + min(i, count - 1)]
                 sum_over_molts(law.increment.is_gamma, &self.selectivity, path)

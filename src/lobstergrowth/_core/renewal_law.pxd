@@ -1,7 +1,5 @@
 # The renewal model's parameters and its mean period and increment, for likelihood and simulator.
 
-from libc.math cimport fabs
-
 from lobstergrowth._core.arithmetic cimport at_least, at_most, exp, log
 from lobstergrowth._core.skewed cimport draw_skewed
 from lobstergrowth._core.streams cimport Stream, uniform
@@ -60,11 +58,9 @@ cdef inline Layout checked_layout(dict settings) except *:
 cdef inline Hinge hinge(double x, double width) noexcept nogil:
     cdef Hinge result
     cdef double inverse = 1 / width
-    cdef double u = 1.0 if x >= width else -1.0 if x <= -width else x * inverse
-    result.value = (
-        at_least(x, 0) if fabs(u) == 1
-        else width * (0.1875 + u * (0.5 + u * (0.375 - 0.0625 * u * u)))
-    )
+    cdef double u = at_most(at_least(x * inverse, -1), 1)
+    cdef double joint = 0.1875 + u * (0.5 + u * (0.375 - 0.0625 * u * u))  # from 0 to 1
+    result.value = width * joint + at_least(x - width, 0)
     result.slope = 0.5 + u * (0.75 - 0.25 * u * u)
     result.curve = 0.75 * (1 - u * u) * inverse
     return result

@@ -13,6 +13,7 @@
 # None of this depends on the size at recapture, so each term is a true density.
 
 from libc.math cimport sqrt
+from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport at_least, at_most, exp, log
 from lobstergrowth._core.renewal_law cimport (
@@ -36,6 +37,12 @@ cdef struct Timing:
     Lanes value, by_wait, by_wait_variance, by_first_variance
 
 
+# E(t - a sum of periods)+, less its sure part; its derivative by t, `rate`; and their derivatives.
+cdef struct TimeLeft:
+    double value, by_wait, by_variance
+    double rate, sure_rate, rate_by_time, rate_by_wait, rate_by_variance
+
+
 # The animals after n molts.
 cdef struct Step:
     Lanes size, variance, third  # the mean and central moments of their true size
@@ -46,7 +53,7 @@ cdef struct Step:
     # P(N >= n) is `reached` plus a sure part, kept apart so that no tiny chance is lost in a
     # difference. `rate` is its derivative by time: the density of the time of molt n.
     Timing reached, rate
-    Lanes sure, sure_rate, rate_by_time
+    Lanes sure, rate_by_time
     Lanes weight  # P(N = n), before the weights are made to add up to one
     Lanes move, per_weight, precision, kept  # given N = n: see `_condition`
     Lanes mean, sd, skew, shape, shape_by_skew  # of measured growth; `shape` is the unshifted CV
@@ -96,7 +103,8 @@ cdef inline void _molt(Law law, Path* path, Py_ssize_t n) noexcept nogil:
         g, h = now.period[i], now.increment[i]
         # The derivatives of the next size, and of the next period, by this size. The second is
         # damped where sizes are so spread out that a straight line would be no guide.
-        stretch = 1 + h * now.uncapped[i] * (law.increment.slope + law.increment.bend * bend_slope[i])
+        stretch = law.increment.slope + law.increment.bend * bend_slope[i]
+        stretch = 1 + h * now.uncapped[i] * stretch
         slowing = law.period.slope + law.period.bend * bend_slope[i]
         now.damping[i] = 1 / sqrt(1 + slowing * slowing * now.variance[i])
         slowing *= g * now.damping[i]
@@ -112,62 +120,85 @@ cdef inline void _molt(Law law, Path* path, Py_ssize_t n) noexcept nogil:
         )
 
 
-cdef inline void _add_periods(Part period, Path* path, Step* step, double first) noexcept nogil:
-    """Add E(t - U)+ to the chance of this many molts, or with the `first` period subtract
-    E(t - U - T)+."""
-    cdef Batch* batch = &path.batch
-    cdef Lanes inverse
-    cdef double sign = 1 - 2 * first, point, variance, scale, slope
+cdef inline void _time_after(
+    Part period, const Path* path, const Step* step, double first, Batch* batch, double* per_mean
+) noexcept nogil:
+    """The parts of E(t - U)+, or with the `first` period those of E(t - U - T)+."""
+    cdef double scale
     cdef Py_ssize_t i
     for i in range(WIDTH):
-        inverse[i] = scale = 1 / (step.wait[i] + first)
+        per_mean[i] = scale = 1 / (step.wait[i] + first)
         batch.point[i] = path.time[i] * scale
         batch.variance[i] = (step.wait_variance[i] + first * period.variance) * scale * scale
     excess(period.is_gamma, batch)
-    for i in range(WIDTH):
-        point, variance, scale = batch.point[i], batch.variance[i], sign * inverse[i]
-        step.sure_rate[i] += 0.0 if point < 1 else sign
-        step.reached.value[i] += sign * (step.wait[i] + first) * batch.value[i]
-        step.reached.by_wait[i] += sign * (
-            batch.value[i] - point * batch.by_point[i] - 2 * variance * batch.by_variance[i]
-        )
-        slope = scale * batch.by_variance[i]
-        step.reached.by_wait_variance[i] += slope
-        step.reached.by_first_variance[i] += first * slope
-        step.rate.value[i] += sign * batch.by_point[i]
-        step.rate_by_time[i] += scale * batch.by_point_twice[i]
-        step.rate.by_wait[i] -= scale * (
-            point * batch.by_point_twice[i] + 2 * variance * batch.by_both[i]
-        )
-        slope = scale * inverse[i] * batch.by_both[i]
-        step.rate.by_wait_variance[i] += slope
-        step.rate.by_first_variance[i] += first * slope
 
 
-cdef inline void _set_chance(Step* step, double sure, double sure_rate) noexcept nogil:
+cdef inline TimeLeft _time_left(
+    const Batch* batch, Py_ssize_t i, double mean, double per_mean
+) noexcept nogil:
+    """From a sum of periods with a mean of 1 to one with this mean."""
+    cdef TimeLeft left
+    cdef double point = batch.point[i], variance = batch.variance[i]
+    left.value = mean * batch.value[i]
+    left.by_wait = batch.value[i] - point * batch.by_point[i] - 2 * variance * batch.by_variance[i]
+    left.by_variance = per_mean * batch.by_variance[i]
+    left.rate = batch.by_point[i]
+    left.sure_rate = 0.0 if point < 1 else 1.0
+    left.rate_by_time = per_mean * batch.by_point_twice[i]
+    left.rate_by_wait = -per_mean * (
+        point * batch.by_point_twice[i] + 2 * variance * batch.by_both[i]
+    )
+    left.rate_by_variance = per_mean * per_mean * batch.by_both[i]
+    return left
+
+
+cdef inline void _set_chance(Step* step, double sure) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(WIDTH):
-        step.sure[i], step.sure_rate[i], step.rate_by_time[i] = sure, sure_rate, 0
+        step.sure[i], step.rate_by_time[i] = sure, 0
         step.reached.value[i] = step.reached.by_wait[i] = 0
         step.reached.by_wait_variance[i] = step.reached.by_first_variance[i] = 0
         step.rate.value[i] = step.rate.by_wait[i] = 0
         step.rate.by_wait_variance[i] = step.rate.by_first_variance[i] = 0
 
 
+cdef inline bint matters(const Step* step, Py_ssize_t i) noexcept nogil:
+    """Whether this animal has any real chance of molting so often."""
+    return step.sure[i] + step.reached.value[i] > 1e-12
+
+
 cdef inline bint _may_reach(Law law, Path* path, Py_ssize_t n) noexcept nogil:
     """Find P(N >= n), and whether it matters for any record."""
     cdef Step* step = &path.steps[n]
-    cdef Py_ssize_t i, matters = 0
-    _set_chance(step, 0, n == 1)
+    cdef Batch without_first, with_first
+    cdef Lanes per_wait, per_total
+    cdef TimeLeft before, after
+    cdef double sure_rate
+    cdef Py_ssize_t i, needed = 0
     if n > 1:
-        _add_periods(law.period, path, step, 0)
-    _add_periods(law.period, path, step, 1)
+        _time_after(law.period, path, step, 0, &without_first, per_wait)
+    else:  # U is 0, so all of t is surely left
+        memset(&without_first, 0, sizeof(Batch))
+        for i in range(WIDTH):
+            without_first.point[i] = per_wait[i] = 1
+    _time_after(law.period, path, step, 1, &with_first, per_total)
     for i in range(WIDTH):
+        before = _time_left(&without_first, i, step.wait[i], per_wait[i])
+        after = _time_left(&with_first, i, step.wait[i] + 1, per_total[i])
+        sure_rate = before.sure_rate - after.sure_rate
         step.sure[i] = at_most(at_least(path.time[i] - step.wait[i], 0), 1)
-        step.rate.value[i] += step.sure_rate[i]
-        step.reached.by_wait[i] -= step.sure_rate[i]
-        matters += step.sure[i] + step.reached.value[i] > 1e-12
-    return matters > 0
+        step.reached.value[i] = before.value - after.value
+        step.reached.by_wait[i] = before.by_wait - after.by_wait - sure_rate
+        step.reached.by_wait_variance[i] = before.by_variance - after.by_variance
+        step.reached.by_first_variance[i] = -after.by_variance
+        step.rate.value[i] = before.rate - after.rate + sure_rate
+        step.rate.by_wait[i] = before.rate_by_wait - after.rate_by_wait
+        step.rate.by_wait_variance[i] = before.rate_by_variance - after.rate_by_variance
+        step.rate.by_first_variance[i] = -after.rate_by_variance
+        step.rate_by_time[i] = before.rate_by_time - after.rate_by_time
+    for i in range(WIDTH):
+        needed += matters(step, i)
+    return needed > 0
 
 
 cdef inline void _weigh(Step* step) noexcept nogil:
@@ -234,13 +265,13 @@ cdef inline void follow(Law law, Path* path) noexcept nogil:
         step.move[i] = step.per_weight[i] = step.precision[i] = step.kept[i] = 0
         step.mean[i], step.sd[i] = law.values[ERROR_MEAN], law.values[ERROR_SD]
         step.skew[i] = step.shape[i] = step.shape_by_skew[i] = 0
-    _set_chance(step, 1, 0)
+    _set_chance(step, 1)
     for n in range(MOST_MOLTS + 1):
         _molt(law, path, n)
         if n == MOST_MOLTS or not _may_reach(law, path, n + 1):
             break
     path.molts = n
-    _set_chance(&path.steps[n + 1], 0, 0)
+    _set_chance(&path.steps[n + 1], 0)
     for n in range(path.molts + 1):
         _weigh(&path.steps[n])
         if n:

@@ -9,7 +9,7 @@ from lobstergrowth._core.streams cimport Stream, normal
 from lobstergrowth._core.variates cimport gamma
 
 cdef enum:
-    WIDTH = 16  # points at a time
+    WIDTH = 32  # points at a time
     MOST_TERMS = 5000  # of a series or a continued fraction, which need about 10 / CV
 
 

@@ -2,11 +2,13 @@ from lobstergrowth._core.problem cimport Kernel, Problem, Sample, Status
 from lobstergrowth._core.streams cimport Stream
 
 
-# At most BLOCK consecutive records. `response` and `weights` start at the block's first record.
+# At most BLOCK records, each with its response and weight. They are consecutive from `first`,
+# unless the likelihood has a `best_order`: it must then read their numbers from `records`.
 cdef struct Block:
     Py_ssize_t first, count
     const double* response
     const double* weights
+    const Py_ssize_t* records
 
 
 cdef class Likelihood(Kernel):
@@ -17,11 +19,26 @@ cdef class Likelihood(Kernel):
     cdef double draw(self, const double* theta, Py_ssize_t record, Stream* stream) noexcept nogil
 
 
+# One group's records in an Objective.
+cdef struct Group:
+    const Py_ssize_t* order  # in which to compute them, or NULL for their own
+    const double* at_start  # the result of `per_record` at the starting values
+
+
+# When a search ends, and what it found.
+cdef struct Descent:
+    double tolerance  # the squared distance from the optimum, in standard errors
+    Py_ssize_t most_steps
+    double loss
+    Py_ssize_t evaluations
+
+
 cdef class Objective(Problem):
     cdef tuple _likelihoods
     cdef void** parts
+    cdef Group* by_group
     cdef Py_ssize_t groups, parameters, free, block_room
-    cdef bint parametric
+    cdef bint parametric, far
     cdef const Py_ssize_t* places
     cdef const Py_ssize_t* logged
     cdef const double* constants
@@ -29,6 +46,7 @@ cdef class Objective(Problem):
     cdef const double* lower
     cdef const double* upper
     cdef const double* covariance
+    cdef const double* longest_step
     cdef void expand(self, const double* point, double* theta) noexcept nogil
     cdef double loss(
         self, const double* point, const Sample* sample, const double* response,
@@ -38,5 +56,8 @@ cdef class Objective(Problem):
     cdef void newton_step(
         self, const double* point, const double* gradient, const double* covariance,
         double* step, double* work,
+    ) noexcept nogil
+    cdef Status descend(
+        self, const Sample* sample, Descent* descent, double* out, double* work
     ) noexcept nogil
     cdef double variance_growth(self, const double* work) noexcept nogil

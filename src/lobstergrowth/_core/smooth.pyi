@@ -8,6 +8,7 @@ from lobstergrowth._core.problem import Kernel, Problem
 class Likelihood(Kernel):
     records: int
     parameters: int
+    def best_order(self, theta: ArrayLike) -> NDArray[np.intp] | None: ...
     def per_record(
         self, theta: ArrayLike, threads: int = 1, stop: NDArray[np.intc] | None = None
     ) -> NDArray[np.float64]: ...
@@ -25,4 +26,8 @@ class Objective(Problem):
         upper: ArrayLike,
         covariance: ArrayLike,
         parametric: bool = False,
+        longest_step: ArrayLike | None = None,
     ) -> None: ...
+    def search(
+        self, weights: ArrayLike, tolerance: float, most_steps: int, stop: NDArray[np.intc]
+    ) -> tuple[float, NDArray[np.float64], bool, int]: ...

@@ -1,23 +1,25 @@
-"""Smooth likelihoods, and the small solver that refits any of them in the bootstrap.
+"""Smooth likelihoods, and the small solver that fits and refits any of them.
 
-A model subclasses Likelihood and writes `terms`: each record's negative log-likelihood and its
-derivatives. SciPy drives the point fit through `per_record`. An Objective joins one Likelihood for
-each group, with parameters that may be fixed or shared, and refits them by BFGS within bounds. It
-starts from the point estimate and its covariance, so a replicate takes a handful of evaluations.
+A model subclasses Likelihood and writes `terms`: each record's loss, which is its negative
+log-likelihood, and the gradient of that loss. An Objective joins one Likelihood for each group,
+with parameters that may be fixed or shared, and minimises their sum by quasi-Newton steps within
+bounds. A bootstrap replicate starts from the point estimate and its covariance, so it takes only a
+few evaluations.
 """
 
 import numpy as np
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, NAN, fabs, isfinite
-from libc.string cimport memcpy, memset
+from libc.string cimport memcmp, memcpy, memset
 
 from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, dot, exp, total
 from lobstergrowth._core.problem cimport NO_RECORDS, NOT_CONVERGED, OK, data_of, flags_of, stopped
+from lobstergrowth._core.quasi_newton cimport bounded_step, update_covariance
 from lobstergrowth._core.streams cimport substream
 
 cdef enum:
-    MAX_ITERATIONS = 500
+    MOST_STEPS = 500
     MAX_BACKTRACKS = 30
 
 # The squared distance from the optimum, in standard errors, at which one last step is enough.
@@ -32,6 +34,13 @@ cdef class Likelihood(Kernel):
     cdef double draw(self, const double* theta, Py_ssize_t record, Stream* stream) noexcept nogil:
         """A new response for this record, if the model can simulate one."""
         return NAN
+
+    def best_order(self, theta):
+        """An order of the records in which they are computed fastest near theta, or None.
+
+        With one, the solver also leaves out the records of weight 0. It suits costly likelihoods.
+        """
+        return None
 
     def per_record(self, theta, int threads=1, stop=None):
         """An array with one column a record: its loss, then the derivatives of the loss."""
@@ -71,13 +80,50 @@ cdef inline Py_ssize_t _block_terms(
     Likelihood likelihood, const double* theta, Py_ssize_t first, const double* response,
     const double* weights, double* out,
 ) noexcept nogil:
-    cdef Block block
-    block.first = first
-    block.count = min(<Py_ssize_t>BLOCK, likelihood.records - first)
-    block.response = response + first
-    block.weights = weights
+    """The terms of consecutive records, and how many there are."""
+    cdef Py_ssize_t[BLOCK] records
+    cdef Py_ssize_t i, count = min(<Py_ssize_t>BLOCK, likelihood.records - first)
+    for i in range(count):
+        records[i] = first + i
+    cdef Block block = Block(first, count, response + first, weights, &records[0])
     likelihood.terms(theta, &block, out)
-    return block.count
+    return count
+
+
+cdef void _add_in_turn(
+    Likelihood likelihood, const double* theta, const double* response, const Sample* sample,
+    double* sums, double* terms,
+) noexcept nogil:
+    """Add the weighted loss and gradient of every record to `sums`."""
+    cdef Py_ssize_t first = 0, count, row
+    while first < likelihood.records and not stopped(sample.stop):
+        count = _block_terms(likelihood, theta, first, response, sample.weights + first, terms)
+        for row in range(1 + likelihood.parameters):
+            sums[row] += dot(sample.weights + first, terms + row * BLOCK, count)
+        first += count
+
+
+cdef void _add_in_order(
+    Likelihood likelihood, const double* theta, const double* response, const Sample* sample,
+    const Py_ssize_t* order, double* sums, double* terms,
+) noexcept nogil:
+    """The same, in this order and without the records of weight 0."""
+    cdef Py_ssize_t[BLOCK] records
+    cdef double[BLOCK] responses, weights
+    cdef Block block = Block(0, 0, &responses[0], &weights[0], &records[0])
+    cdef Py_ssize_t place = 0, record, row
+    while place < likelihood.records and not stopped(sample.stop):
+        block.count = 0
+        while block.count < BLOCK and place < likelihood.records:
+            record = order[place]
+            records[block.count] = record
+            responses[block.count] = response[record]
+            weights[block.count] = sample.weights[record]
+            block.count += sample.weights[record] != 0
+            place += 1
+        likelihood.terms(theta, &block, terms)
+        for row in range(1 + likelihood.parameters):
+            sums[row] += dot(weights, terms + row * BLOCK, block.count)
 
 
 cdef void _draw_all(
@@ -96,11 +142,14 @@ cdef class Objective(Problem):
     `places[group, j]` is the free parameter that gives theta[j], or -1 to take `constants[group,
     j]`. A free parameter marked in `logged` is the log of theta. The records are the groups' in
     turn, and the outputs are each group's whole theta.
+
+    Give each free parameter a `longest_step` if the optimum may be far from the start, or along a
+    curved ridge. The solver then also revises its covariance more boldly than by BFGS.
     """
 
     def __cinit__(
         self, likelihoods, places, constants, logged, start, lower, upper, covariance,
-        bint parametric=False,
+        bint parametric=False, longest_step=None,
     ):
         cdef Likelihood part
         self._likelihoods = tuple(likelihoods)
@@ -123,11 +172,27 @@ cdef class Objective(Problem):
         self.lower = self.hold(lower, self.free)
         self.upper = self.hold(upper, self.free)
         self.covariance = self.hold(covariance, self.free * self.free)
+        self.far = longest_step is not None
+        if longest_step is None:
+            longest_step = np.full(self.free, np.inf)
+        self.longest_step = self.hold(longest_step, self.free)
         self.parametric = parametric
+        self.block_room += 1 + self.parameters  # for one group's sums
         self.workspace = (
             self.free * (2 * self.free + 8) + self.outputs + self.block_room
             + parametric * self.records
         )
+
+        # Every refit begins at the same point, so its terms there are computed once.
+        thetas = np.empty((self.groups, self.parameters))
+        self.expand(self.start, data_of(thetas, self.outputs))
+        self.by_group = <Group*>self.allocate(self.groups * sizeof(Group) // 8 + 1)
+        for group, part in enumerate(self._likelihoods):
+            terms = part.per_record(thetas[group])
+            self.by_group[group].at_start = self.hold(terms, terms.size)
+            order = part.best_order(thetas[group])
+            if order is not None:
+                self.by_group[group].order = self.hold_indices(order, part.records, 0, part.records)
 
     cdef void expand(self, const double* point, double* theta) noexcept nogil:
         cdef Py_ssize_t j, place
@@ -144,30 +209,39 @@ cdef class Objective(Problem):
     ) noexcept nogil:
         """The weighted loss and its gradient, or infinity where either is not finite."""
         cdef double* theta = work
-        cdef double* terms = work + self.outputs
-        cdef const double* weights = sample.weights
+        cdef double* sums = theta + self.outputs
+        cdef double* terms = sums + 1 + self.parameters
         cdef const Py_ssize_t* places = self.places
+        cdef const double* responses
+        cdef const double* known
+        cdef Sample drawn = sample[0]  # with the weights of one group
+        cdef bint at_start = not response and memcmp(point, self.start, 8 * self.free) == 0
         cdef double value = 0
-        cdef Py_ssize_t group, first, count, j, records
+        cdef Py_ssize_t group, j, records
         self.expand(point, theta)
         memset(gradient, 0, 8 * self.free)
         for group in range(self.groups):
             records = (<Likelihood>self.parts[group]).records
-            first = 0
-            while first < records and not stopped(sample.stop):
-                count = _block_terms(
-                    <Likelihood>self.parts[group], theta, first,
-                    response if response else (<Likelihood>self.parts[group]).response,
-                    weights + first, terms,
+            responses = response if response else (<Likelihood>self.parts[group]).response
+            memset(sums, 0, 8 * (1 + self.parameters))
+            if at_start:
+                known = self.by_group[group].at_start
+                for j in range(1 + self.parameters):
+                    sums[j] = dot(drawn.weights, known + j * records, records)
+            elif self.by_group[group].order:
+                _add_in_order(
+                    <Likelihood>self.parts[group], theta, responses, &drawn,
+                    self.by_group[group].order, sums, terms,
                 )
-                value += dot(weights + first, terms, count)
-                for j in range(self.parameters):
-                    if places[j] >= 0:
-                        gradient[places[j]] += dot(weights + first, terms + (1 + j) * BLOCK, count)
-                first += count
+            else:
+                _add_in_turn(<Likelihood>self.parts[group], theta, responses, &drawn, sums, terms)
+            value += sums[0]
+            for j in range(self.parameters):
+                if places[j] >= 0:
+                    gradient[places[j]] += sums[1 + j]
             if response:
                 response += records
-            weights += records
+            drawn.weights += records
             theta += self.parameters
             places += self.parameters
         for j in range(self.free):
@@ -192,40 +266,48 @@ cdef class Objective(Problem):
         double* step, double* work,
     ) noexcept nogil:
         """-covariance @ gradient, given that parameters pressing on a bound stay there."""
-        cdef Py_ssize_t n = self.free, i, j, _round
-        cdef bint changed = True
-        memcpy(work, covariance, 8 * n * n)
-        for j in range(n):
-            step[j] = -gradient[j]
-        # First hold those that the gradient pushes outwards, then any that the step would.
-        for _round in range(n + 2):
-            for j in range(n):
-                if work[j * n + j] > 0 and (
-                    point[j] <= self.lower[j] and step[j] < 0
-                    or point[j] >= self.upper[j] and step[j] > 0
-                ):
-                    _condition_on(work, n, j)
-                    changed = True
-            if not changed:
-                break
-            changed = False
-            for i in range(n):
-                step[i] = -dot(work + i * n, gradient, n)
+        bounded_step(point, gradient, covariance, self.lower, self.upper, self.free, step, work)
 
     cdef Status refit(self, const Sample* sample, double* out, double* work) noexcept nogil:
-        cdef Py_ssize_t n = self.free, j, group, first = 0, _iteration, backtracks
+        cdef Descent descent = Descent(CONVERGED, MOST_STEPS, INFINITY, 0)
+        return self.descend(sample, &descent, out, work)
+
+    def search(self, weights, double tolerance, Py_ssize_t most_steps, stop):
+        """Descend for at most so many steps. Returns the loss reached, each group's theta there,
+        whether that is within `tolerance` of an optimum, and the number of evaluations."""
+        cdef Kernel scratch = Kernel()
+        cdef Sample sample = Sample(scratch.hold(weights, self.records), 0, flags_of(stop, 1))
+        cdef Descent descent = Descent(tolerance, most_steps, INFINITY, 0)
+        cdef double* work = scratch.allocate(self.workspace)
+        cdef Status status
+        thetas = np.empty((self.groups, self.parameters))
+        cdef double* out = data_of(thetas, self.outputs)
+        with nogil:
+            status = self.descend(&sample, &descent, out, work)
+            if status != OK:
+                self.expand(work + self.free * self.free, out)
+        return descent.loss, thetas, status == OK, descent.evaluations
+
+    cdef Status descend(
+        self, const Sample* sample, Descent* descent, double* out, double* work
+    ) noexcept nogil:
+        """Fills `out` if it converges. `work` begins with the last covariance and point."""
+        cdef Py_ssize_t n = self.free, j, group, first = 0, _step, backtracks
         cdef double* covariance = work
         cdef double* point = covariance + n * n
         cdef double* gradient = point + n
         cdef double* step = gradient + n
         cdef double* trial = step + n
         cdef double* trial_gradient = trial + n
-        cdef double* scratch = trial_gradient + n
-        cdef double* loss_work = scratch + n * (n + 3)
+        cdef double* change = trial_gradient + n  # of the gradient, over a step
+        cdef double* scratch = change + n
+        cdef double* loss_work = scratch + n * (n + 2)
         cdef double* response = NULL
-        cdef double value, trial_value = 0, descent, length, reach
+        cdef double trial_loss = 0, distance, length, reach, expected
         cdef bint restarted = False
 
+        memcpy(covariance, self.covariance, 8 * n * n)
+        memcpy(point, self.start, 8 * n)
         for group in range(self.groups):
             if total(sample.weights + first, (<Likelihood>self.parts[group]).records) <= 0:
                 return NO_RECORDS
@@ -233,35 +315,35 @@ cdef class Objective(Problem):
         if self.parametric:
             response = loss_work + self.outputs + self.block_room
             self.draw_responses(sample.stream, response, loss_work)
-        memcpy(covariance, self.covariance, 8 * n * n)
-        memcpy(point, self.start, 8 * n)
-        value = self.loss(point, sample, response, gradient, loss_work)
-        if value == INFINITY:
+        descent.loss = self.loss(point, sample, response, gradient, loss_work)
+        if descent.loss == INFINITY:
             return NOT_CONVERGED
 
-        for _iteration in range(MAX_ITERATIONS):
+        for _step in range(descent.most_steps):
             self.newton_step(point, gradient, covariance, step, scratch)
-            descent = -dot(gradient, step, n)
-            if fabs(descent) < CONVERGED:
-                _move(self, point, step, 1, point)
+            distance = fabs(dot(gradient, step, n))  # squared, in standard errors
+            if distance < descent.tolerance:
+                _move(self, point, step, _longest(self, step), point)
                 self.expand(point, out)
                 return OK
-            length = 1
+            length, reach = _longest(self, step), _reach(self, point, step)
             for backtracks in range(MAX_BACKTRACKS + 1):
                 _move(self, point, step, length, trial)
-                trial_value = self.loss(trial, sample, response, trial_gradient, loss_work)
-                if trial_value < value - 1e-4 * length * fabs(descent):
+                trial_loss = self.loss(trial, sample, response, trial_gradient, loss_work)
+                descent.evaluations += 1
+                if trial_loss < descent.loss - 1e-4 * length * distance:
                     break
                 # Clipping at a bound bends the step, so next try to land on the bound itself.
-                reach = _reach(self, point, step)
-                if backtracks == 0 and reach < 1:
+                if backtracks == 0 and reach < length:
                     _move(self, point, step, reach, trial)
-                    trial_value = self.loss(trial, sample, response, trial_gradient, loss_work)
-                    if trial_value <= value + 1e-13 * fabs(value):
+                    trial_loss = self.loss(trial, sample, response, trial_gradient, loss_work)
+                    descent.evaluations += 1
+                    if trial_loss <= descent.loss + 1e-13 * fabs(descent.loss):
+                        length = reach
                         break
                 length *= 0.3
             if backtracks == MAX_BACKTRACKS:
-                if fabs(descent) < 1e4 * CONVERGED:  # the loss is flat to its rounding error
+                if distance < 1e4 * CONVERGED:  # the loss is flat to its rounding error
                     self.expand(point, out)
                     return OK
                 if restarted:
@@ -271,9 +353,10 @@ cdef class Objective(Problem):
                 continue
             for j in range(n):
                 point[j], step[j] = trial[j], trial[j] - point[j]
-                gradient[j], trial[j] = trial_gradient[j], trial_gradient[j] - gradient[j]
-            _update_covariance(covariance, n, step, trial, scratch)
-            value = trial_value
+                gradient[j], change[j] = trial_gradient[j], trial_gradient[j] - gradient[j]
+            expected = length * length * distance if self.far and length <= reach else NAN
+            update_covariance(covariance, n, step, change, expected, scratch)
+            descent.loss = trial_loss
         return NOT_CONVERGED
 
     cdef double variance_growth(self, const double* work) noexcept nogil:
@@ -307,35 +390,10 @@ cdef double _reach(Objective objective, const double* point, const double* step)
     return reach * (1 + 1e-9)
 
 
-cdef void _condition_on(double* covariance, Py_ssize_t n, Py_ssize_t held) noexcept nogil:
-    """Turn a covariance into that of the other parameters when this one is held still."""
-    cdef Py_ssize_t i, j
-    cdef double ratio
-    for i in range(n):
-        if i != held:
-            ratio = covariance[i * n + held] / covariance[held * n + held]
-            for j in range(n):
-                covariance[i * n + j] -= ratio * covariance[held * n + j]
-            covariance[i * n + held] = 0
-    memset(covariance + held * n, 0, 8 * n)
-
-
-cdef void _update_covariance(
-    double* covariance, Py_ssize_t n, const double* step, const double* change, double* mapped
-) noexcept nogil:
-    """The BFGS update, for a step and the change in gradient along it."""
-    cdef double curvature = dot(step, change, n), stretch
-    cdef Py_ssize_t i, j
-    for i in range(n):
-        mapped[i] = dot(covariance + i * n, change, n)
-    if not curvature > 0:
-        # The loss bends down along the step, so longer steps are safe.
-        for i in range(n * n):
-            covariance[i] *= 2
-        return
-    stretch = 1 + dot(change, mapped, n) / curvature
-    for i in range(n):
-        for j in range(n):
-            covariance[i * n + j] += (
-                stretch * step[i] * step[j] - mapped[i] * step[j] - step[i] * mapped[j]
-            ) / curvature
+cdef double _longest(Objective objective, const double* step) noexcept nogil:
+    """The share of a step that may be taken, at most 1."""
+    cdef double share = 1
+    cdef Py_ssize_t j
+    for j in range(objective.free):
+        share = at_most(share, objective.longest_step[j] / fabs(step[j]))
+    return share

@@ -91,11 +91,16 @@ class Search:
         return self._optimum(point, hessian, distance < CONVERGED)
 
     def objective(
-        self, values: ArrayLike, parametric: bool = False, likelihoods: Sequence[Likelihood] = ()
+        self,
+        values: ArrayLike,
+        parametric: bool = False,
+        likelihoods: Sequence[Likelihood] = (),
+        far: bool = False,
     ) -> Objective:
         """The same problem for the bootstrap's solver, which starts from these estimates.
 
         Other `likelihoods` may stand in, if they have the same records pooled under weights.
+        `far` suits a likelihood with curved ridges, whose refits can end far from the estimates.
         """
         point = self._point(values)
         return Objective(
@@ -108,6 +113,7 @@ class Search:
             self.upper,
             self._safe_inverse(self._hessian(point)),
             parametric,
+            np.minimum(self.widest, 1) if far else None,
         )
 
     def _to_search_scale(self, values: Array) -> Array:

@@ -175,7 +175,7 @@ class MoltRenewal(RenewalSettings):
             for part in tank_records(self, frame).parts:
                 rows.append(np.repeat(rows[0][:1], len(part)))
                 others.append(part.index.to_numpy())
-        problem = self._search(groups).objective(values, parametric)
+        problem = self._search(groups).objective(values, parametric, far=True)
         return Refit(problem, pd.Index(np.hstack(rows)), others=np.hstack(others))
 
     def _other_records(self) -> pd.DataFrame:
