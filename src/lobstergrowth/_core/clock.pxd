@@ -5,7 +5,7 @@
 
 from libc.math cimport floor
 
-from lobstergrowth._core.arithmetic cimport TWO_PI, at_least, at_most, exp, sin_turns
+from lobstergrowth._core.arithmetic cimport BLOCK, TWO_PI, at_least, at_most, exp, sin_turns
 
 cdef enum:
     CELLS = 128  # a power of two
@@ -50,13 +50,22 @@ cdef inline double read_clock(const double* table, double years) noexcept nogil:
     return whole * table[CELLS] + table[cell] + (place - cell) * (table[cell + 1] - table[cell])
 
 
-cdef inline double time_of_reading(const double* passed, double reading) noexcept nogil:
-    """The time in years at which the clock shows this."""
-    cdef double whole = floor(reading)
-    cdef double share = reading - whole
-    cdef int cell = 0, step = CELLS // 2
-    while step:
-        cell += step * (passed[cell + step] <= share)
+cdef inline void times_of_readings(
+    const double* passed, double* readings, Py_ssize_t count
+) noexcept nogil:
+    """Replace at most BLOCK readings by the times, in years, at which the clock shows them."""
+    cdef double[BLOCK] share, start, end
+    cdef Py_ssize_t[BLOCK] cell
+    cdef Py_ssize_t i, step = CELLS // 2
+    for i in range(count):
+        share[i] = readings[i] - floor(readings[i])
+        cell[i] = 0
+    while step:  # a binary search, for all of them at once
+        for i in range(count):
+            cell[i] += step if passed[cell[i] + step] <= share[i] else 0
         step >>= 1
-    share = (share - passed[cell]) / at_least(passed[cell + 1] - passed[cell], 1e-300)
-    return whole + (cell + at_most(share, 1)) / CELLS
+    for i in range(count):
+        start[i], end[i] = passed[cell[i]], passed[cell[i] + 1]
+    for i in range(count):
+        share[i] = (share[i] - start[i]) / at_least(end[i] - start[i], 1e-300)
+        readings[i] = floor(readings[i]) + (<int>cell[i] + at_most(share[i], 1)) / CELLS

@@ -4,7 +4,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lobstergrowth._core.simulator import Process
 from lobstergrowth._core.smooth import Likelihood
 
 most_molts: int
@@ -34,6 +33,3 @@ class Renewal(Likelihood):
 def skewed_tails(
     is_gamma: bool, points: ArrayLike, variances: ArrayLike
 ) -> NDArray[np.float64]: ...
-
-class RenewalProcess(Process):
-    def __init__(self, layout: dict[str, Any], passed: ArrayLike | None = None) -> None: ...

@@ -1,4 +1,4 @@
-"""The renewal model: its likelihood, its recaptures and its process.
+"""The renewal model's likelihood, and simulated recaptures. renewal_process.pyx projects it.
 
 The records are the tags, then any periods seen in tanks, then any increments seen there. For a
 tag, renewal_path.pxd describes each number of molts, renewal_sums.pxd adds them up, and
@@ -10,8 +10,8 @@ import numpy as np
 from libc.math cimport NAN, fabs
 from libc.string cimport memcpy, memset
 
-from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, dot, exp, log
-from lobstergrowth._core.clock cimport CELLS, Clock, read_clock, set_von_mises, time_of_reading
+from lobstergrowth._core.arithmetic cimport BLOCK, at_least, exp, log
+from lobstergrowth._core.clock cimport CELLS, Clock, read_clock, set_von_mises
 from lobstergrowth._core.problem cimport Kernel, data_of, flags_of, stopped
 from lobstergrowth._core.renewal_law cimport (
     BEND, BEND_SIZE, CV, DELAY, ERROR_MEAN, ERROR_SD, INCREMENT, MEAN, OUTLIERS, PEAK, PERIOD,
@@ -21,17 +21,13 @@ from lobstergrowth._core.renewal_law cimport (
 from lobstergrowth._core.renewal_path cimport MOST_MOLTS, Lanes, Path, Step, follow, matters
 from lobstergrowth._core.renewal_slopes cimport retrace
 from lobstergrowth._core.renewal_sums cimport Selectivity, sum_over_molts
-from lobstergrowth._core.simulator cimport Herd, Process
-from lobstergrowth._core.skewed cimport WIDTH, Batch, draw_skewed, excess, exp_or_zero, log_density
+from lobstergrowth._core.skewed cimport WIDTH, Batch, draw_logs, excess, exp_or_zero, log_density
 from lobstergrowth._core.smooth cimport Block, Likelihood
 from lobstergrowth._core.streams cimport Stream, normal, substream, uniform
 
 cdef enum:
     MOST_DRAWN_MOLTS = 10000  # more in one time at liberty means absurd parameters
     MOST_TRIES = 1000  # at drawing an animal that the gear catches
-
-cdef enum:
-    PERIOD_EFFECT, INCREMENT_EFFECT  # an animal's traits
 
 cdef enum:
     TAG, TANK_PERIOD, TANK_INCREMENT  # the kinds of record
@@ -320,11 +316,11 @@ cdef class Renewal(Likelihood):
         cdef Clock clock
         cdef Law law = self.prepare(theta, &clock)
         cdef Part part = law.period if record < self.tags + self.periods else law.increment
-        cdef double ratio
+        cdef double log_ratio
         if record < self.tags:
             return self.recapture(theta, &law, &clock, record, stream).growth
-        draw_skewed(part.is_gamma, part.variance, False, stream, &ratio, 1)
-        return ratio * self.tank_mean(theta, &law, record)
+        draw_logs(part.is_gamma, part.variance, False, stream, &log_ratio, 1)
+        return exp(log_ratio) * self.tank_mean(theta, &law, record)
 
     def recaptures(self, theta, Stream key, stop):
         """For each tag, a simulated increment and the number of molts behind it."""
@@ -436,45 +432,3 @@ def skewed_tails(bint is_gamma, points, variances):
                 at = min(batch * WIDTH + i, count - 1)
                 out[at], out[count + at] = fabs(lanes.by_point[i]), lanes.value[i]
     return result
-
-
-cdef class RenewalProcess(Process):
-    """Untagged animals, measured exactly. `passed` is a clock's table, if it is not fitted."""
-
-    cdef Layout layout
-    cdef const double* passed
-
-    def __cinit__(self, dict layout, passed=None):
-        self.layout = checked_layout(layout)
-        self.parameters, self.covariates = self.layout.parameters, self.layout.covariates
-        if passed is not None:
-            self.passed = self.hold(passed, CELLS + 1)
-
-    cdef void enter(
-        self, const double* theta, const double* covariates, Herd* herd, Py_ssize_t animal
-    ) noexcept nogil:
-        cdef const double* period = theta + self.layout.period_effects
-        cdef const double* increment = theta + self.layout.increment_effects
-        herd.traits[PERIOD_EFFECT][animal] = dot(period, covariates, self.covariates)
-        herd.traits[INCREMENT_EFFECT][animal] = dot(increment, covariates, self.covariates)
-
-    cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
-        cdef Law law = read_law(&self.layout, theta)
-        cdef Clock clock
-        cdef const double* passed = self.passed
-        cdef double year = self.layout.year, reading
-        cdef Py_ssize_t i, count = herd.count
-        draw_molts(
-            &law, herd.size, herd.traits[PERIOD_EFFECT], herd.traits[INCREMENT_EFFECT], midcycle,
-            herd.stream, herd.due, herd.increment, count,
-        )
-        if self.layout.places[STRENGTH] >= 0:
-            set_von_mises(&clock, law.values[STRENGTH], law.values[PEAK])
-            passed = clock.passed
-        if passed == NULL:
-            for i in range(count):
-                herd.due[i] += herd.day[i]
-            return
-        for i in range(count):
-            reading = read_clock(passed, herd.day[i] / year) + at_most(herd.due[i] / year, 1e9)
-            herd.due[i] = at_least(year * time_of_reading(passed, reading), herd.day[i])

@@ -1,7 +1,7 @@
 # The renewal model's parameters and its mean period and increment, for likelihood and simulator.
 
 from lobstergrowth._core.arithmetic cimport at_least, at_most, exp, log
-from lobstergrowth._core.skewed cimport draw_skewed
+from lobstergrowth._core.skewed cimport draw_logs
 from lobstergrowth._core.streams cimport Stream, uniform
 
 # The period and the increment each have these four, and then come the rest, as in
@@ -107,15 +107,19 @@ cdef inline void draw_molts(
     cdef Law law = shared[0]
     cdef Py_ssize_t i
     cdef double offset, past_bend
-    draw_skewed(law.period.is_gamma, law.period.variance, midcycle, streams, wait, count)
-    draw_skewed(law.increment.is_gamma, law.increment.variance, False, streams, increment, count)
-    if midcycle:
-        for i in range(count):
-            wait[i] *= uniform(streams + i)
+    draw_logs(law.period.is_gamma, law.period.variance, midcycle, streams, wait, count)
+    draw_logs(law.increment.is_gamma, law.increment.variance, False, streams, increment, count)
     for i in range(count):
         offset = size[i] - law.reference_size
         past_bend = hinge(size[i] - law.bend_size, law.bend_width).value
-        wait[i] *= exp(at_most(log_mean(law.period, offset, past_bend) + period_effect[i], 100))
-        increment[i] *= exp(capped(
+        wait[i] += at_most(log_mean(law.period, offset, past_bend) + period_effect[i], 100)
+        increment[i] += capped(
             log_mean(law.increment, offset, past_bend) + increment_effect[i], law.log_largest
-        ).value)
+        ).value
+    for i in range(count):
+        wait[i] = exp(wait[i])
+    for i in range(count):
+        increment[i] = exp(increment[i])
+    if midcycle:
+        for i in range(count):
+            wait[i] *= uniform(streams + i)

@@ -4,6 +4,7 @@ from lobstergrowth._core.streams cimport Stream
 
 cdef enum:
     TRAITS = 4
+    TABLE = 256
     NO_MOLT = -1  # as an increment: the event only moves the clock, as at a change of season
 
 
@@ -16,6 +17,9 @@ cdef struct Herd:
     double increment[BLOCK]  # at that event
     double traits[TRAITS][BLOCK]  # the process's own, such as the effect of covariates
     Stream stream[BLOCK]
+    # For what the process derives from the parameters alone. It starts unfilled with each set.
+    bint table_filled
+    double table[TABLE]
 
 
 cdef class Process(Kernel):

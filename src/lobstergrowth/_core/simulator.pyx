@@ -10,14 +10,14 @@ import numpy as np
 
 from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from lobstergrowth._core.arithmetic cimport at_least, at_most, round_up
 from lobstergrowth._core.problem cimport data_of, flags_of, stopped
 from lobstergrowth._core.streams cimport random_index, substream, uniform
 
 cdef enum:
-    GRID = 1024
+    GRID = 4096
     MAX_EVENTS = 12000  # more than a molt a day for thirty years means absurd parameters
 
 ABSURD = (
@@ -135,12 +135,55 @@ cdef class Release(Kernel):
         return sizes, molts
 
 
-# Where each animal of a herd stands in the count. Bin 0 is below the first edge, and period 0 is
-# before the first census; neither is reported.
+# Where an animal stands in the count. Bin 0 is below the first edge, and period 0 is before the
+# first census; neither is reported.
 cdef struct Standing:
-    int bin[BLOCK]
-    int period[BLOCK]  # of its last molt
-    int origin[BLOCK]  # its bin at the start of that period
+    int period  # of its last molt
+    int origin  # its bin at the start of that period
+
+
+cdef struct CountedHerd:
+    Herd herd
+    Standing standing[BLOCK]
+    double period_end[BLOCK]  # in days from the first census
+    double events[BLOCK]  # so far
+
+
+# The counts of one run.
+cdef struct Tally:
+    int* moved  # animals that molted in a period, by season, bin before and bin after
+    int* still  # by bin and period: 1 where a run of periods without a molt starts, -1 past its end
+
+
+cdef inline Py_ssize_t _list_chosen(
+    const Py_ssize_t* chosen, Py_ssize_t count, Py_ssize_t* animals
+) noexcept nogil:
+    """List the animals marked 1. A branch on each would be mispredicted about half the time."""
+    cdef Py_ssize_t i, found = 0
+    for i in range(count):
+        animals[found] = i
+        found += chosen[i]
+    return found
+
+
+cdef inline void _fill_from(CountedHerd* counted, CountedHerd* arrivals) noexcept nogil:
+    """Move as many of the arrivals as there is room for."""
+    cdef Herd* herd = &counted.herd
+    cdef Herd* waiting = &arrivals.herd
+    cdef Py_ssize_t count = min(BLOCK - herd.count, waiting.count), trait
+    cdef Py_ssize_t to = herd.count, start = waiting.count - count, length = 8 * count
+    memcpy(&herd.size[to], &waiting.size[start], length)
+    memcpy(&herd.day[to], &waiting.day[start], length)
+    memcpy(&herd.due[to], &waiting.due[start], length)
+    memcpy(&herd.increment[to], &waiting.increment[start], length)
+    memcpy(&herd.stream[to], &waiting.stream[start], length)
+    for trait in range(TRAITS):
+        memcpy(&herd.traits[trait][to], &waiting.traits[trait][start], length)
+    memcpy(&counted.standing[to], &arrivals.standing[start], sizeof(Standing) * count)
+    memcpy(&counted.period_end[to], &arrivals.period_end[start], length)
+    memcpy(&counted.events[to], &arrivals.events[start], length)
+    herd.count += count
+    waiting.count -= count
 
 
 cdef class Census(Kernel):
@@ -159,6 +202,7 @@ cdef class Census(Kernel):
     cdef const double* sizes
     cdef const double* widths
     cdef const double* covariates
+    cdef const double* period_ends
     cdef const Py_ssize_t* period_of_day
     cdef const Py_ssize_t* season_of_period
     cdef const Py_ssize_t* bin_at
@@ -188,116 +232,154 @@ cdef class Census(Kernel):
         periods = np.searchsorted(days, self.first_day + np.arange(self.span) - 1, side="right")
         periods = np.append(np.clip(periods, 1, self.censuses - 1), self.censuses)
         self.period_of_day = self.hold_indices(periods, self.span + 1, 1, self.censuses + 1)
+        ends = np.searchsorted(periods, np.arange(self.censuses + 1), side="right") - 1.0
+        self.period_ends = self.hold(np.where(ends < 0, -np.inf, ends), self.censuses + 1)
         self.season_of_period = self.hold_indices(
             (np.arange(self.censuses + 1) - 1) % seasons, self.censuses + 1, 0, seasons
         )
 
-    cdef void find_bins(self, const Herd* herd, int* bins) noexcept nogil:
-        """Look up a bin that is not too high on a fine grid of sizes, and rise from there."""
-        cdef const Py_ssize_t* bin_at = self.bin_at
-        cdef const double* edges = self.edges
-        cdef double per_mm = self.grid_per_mm
-        cdef Py_ssize_t i, found, count = herd.count
-        for i in range(count):
-            bins[i] = <int>at_least(at_most(herd.size[i] * per_mm, GRID - 1), 0)
-        for i in range(count):
-            found = bin_at[bins[i]]
-            while herd.size[i] >= edges[found]:
-                found += 1
-            bins[i] = <int>found
-
     cdef void admit(
-        self, const double* theta, Stream key, Py_ssize_t first, Herd* herd, Standing* standing
+        self, const double* theta, Stream key, Py_ssize_t first, CountedHerd* arrivals
     ) noexcept nogil:
-        cdef Py_ssize_t i, choice, kind, wait
-        herd.count = min(<Py_ssize_t>BLOCK, self.animals - first)
-        for i in range(herd.count):
+        """Fill an empty herd with the animals numbered from `first`."""
+        cdef Herd* herd = &arrivals.herd
+        cdef Py_ssize_t[BLOCK] choice, kind
+        cdef double[BLOCK] within
+        cdef Py_ssize_t i, wait, period, count = min(<Py_ssize_t>BLOCK, self.animals - first)
+        cdef Py_ssize_t sizes = self.size_count, kinds = self.kinds, turn = first % sizes
+        herd.count = count
+        memset(herd.traits, 0, sizeof(herd.traits))
+        for i in range(count):
             herd.stream[i] = substream(key, first + i)
-            if self.per_day:
-                choice = random_index(&herd.stream[i], self.size_count)
+            herd.due[i] = herd.increment[i] = arrivals.events[i] = 0
+        if self.per_day:
+            for i in range(count):
+                choice[i] = random_index(&herd.stream[i], sizes)
+            for i in range(count):
                 wait = <Py_ssize_t>at_most((first + i) / self.per_day, self.span - 2)
-            else:
-                choice, wait = (first + i) % self.size_count, 0
-            herd.size[i] = self.sizes[choice] + self.widths[choice] * uniform(&herd.stream[i])
-            herd.day[i] = self.first_day + wait
-            standing.period[i] = self.period_of_day[wait + 1] if self.per_day else 0
-            standing.origin[i] = 0
-            kind = random_index(&herd.stream[i], self.kinds)
-            self.process.enter(theta, self.covariates + kind * self.process.covariates, herd, i)
-        self.find_bins(herd, standing.bin)
+                period = self.period_of_day[wait + 1]
+                herd.day[i] = self.first_day + wait
+                arrivals.standing[i] = Standing(<int>period, 0)
+                arrivals.period_end[i] = self.period_ends[period]
+        else:
+            for i in range(count):
+                choice[i] = turn
+                turn = turn + 1 if turn + 1 < sizes else 0
+            for i in range(count):
+                herd.day[i] = self.first_day
+                arrivals.standing[i] = Standing(0, 0)
+                arrivals.period_end[i] = -INFINITY
+        for i in range(count):
+            within[i] = uniform(&herd.stream[i])
+            kind[i] = random_index(&herd.stream[i], kinds)
+        for i in range(count):
+            herd.size[i] = self.sizes[choice[i]] + self.widths[choice[i]] * within[i]
+            self.process.enter(theta, self.covariates + kind[i] * self.process.covariates, herd, i)
 
-    cdef void close_periods(
-        self, const Herd* herd, Standing* standing, int* moved, int* still
-    ) noexcept nogil:
+    cdef void close_periods(self, CountedHerd* counted, Tally tally) noexcept nogil:
         """Count the periods that end before each animal's next molt: the one with its last molt
-        in `moved`, and any later ones as a start and an end in `still`."""
-        cdef int[BLOCK] period, season, closed, move, start, end
-        cdef int bins = <int>self.bins, ended = <int>self.censuses, width = ended + 2
+        in `moved`, and any later ones in `still`."""
+        cdef const Herd* herd = &counted.herd
+        cdef Py_ssize_t[BLOCK] closing, animals, now, next_period, move
+        cdef int[BLOCK] day, grid_point
+        cdef const double* edges = self.edges
         cdef double first_day = self.first_day, last_day = self.last_day, span = self.span
-        cdef const Py_ssize_t* period_of_day = self.period_of_day
-        cdef const Py_ssize_t* season_of_period = self.season_of_period
-        cdef Py_ssize_t i, count = herd.count
+        cdef double per_mm = self.grid_per_mm, since, place
+        cdef Py_ssize_t bins = self.bins, width = self.censuses + 2, count = herd.count, i, k
+        cdef Standing was
         for i in range(count):
-            period[i] = <int>(
-                at_least(round_up(herd.due[i] - first_day), 0) if herd.due[i] <= last_day else span
+            since = herd.due[i] - first_day
+            day[i] = <int>(at_least(round_up(since), 0) if herd.due[i] <= last_day else span)
+            closing[i] = (herd.due[i] > last_day) | (
+                (since > counted.period_end[i]) & (herd.increment[i] >= 0)
             )
-            closed[i] = herd.increment[i] >= 0
         for i in range(count):
-            period[i], season[i] = period_of_day[period[i]], season_of_period[standing.period[i]]
-        for i in range(count):  # with no branch, since half of them would be mispredicted
-            closed[i] = (period[i] > standing.period[i]) & (closed[i] | (period[i] == ended))
-            move[i] = (season[i] * bins + standing.origin[i]) * bins + standing.bin[i]
-            start[i] = standing.bin[i] * width + standing.period[i] + 1
-            end[i] = standing.bin[i] * width + period[i]
-            standing.origin[i] += closed[i] * (standing.bin[i] - standing.origin[i])
-            standing.period[i] += closed[i] * (period[i] - standing.period[i])
-        for i in range(count):
-            moved[move[i]] += closed[i]
-            still[start[i]] += closed[i]
-            still[end[i]] -= closed[i]
+            place = at_most(herd.size[i] * per_mm, GRID - 1)
+            grid_point[i] = <int>(place if place > 0 else 0.0)
+        count = _list_chosen(closing, count, animals)
+        # Look up a bin that is not too high on a fine grid of sizes, and rise from there.
+        for k in range(count):
+            now[k] = self.bin_at[grid_point[animals[k]]]
+            next_period[k] = self.period_of_day[day[animals[k]]]
+            was = counted.standing[animals[k]]
+            move[k] = (self.season_of_period[was.period] * bins + was.origin) * bins
+        for k in range(count):
+            while herd.size[animals[k]] >= edges[now[k]]:
+                now[k] += 1
+        for k in range(count):
+            i = animals[k]
+            tally.moved[move[k] + now[k]] += 1
+            tally.still[now[k] * width + counted.standing[i].period + 1] += 1
+            tally.still[now[k] * width + next_period[k]] -= 1
+            counted.standing[i] = Standing(<int>next_period[k], <int>now[k])
+            counted.period_end[i] = self.period_ends[next_period[k]]
+
+    cdef bint advance(
+        self, const double* theta, CountedHerd* counted, bint midcycle, Tally tally
+    ) noexcept nogil:
+        """Take each animal through its next event, and remove those that are done with.
+        False if the event is absurd."""
+        cdef Herd* herd = &counted.herd
+        cdef Py_ssize_t[BLOCK] leaving, animals
+        cdef Py_ssize_t i, place, last, season, plus = self.bins - 1, endless = 0
+        cdef double last_day = self.last_day, plus_edge = self.edges[plus - 1]
+        cdef Standing was
+        self.process.next_event(theta, herd, midcycle)
+        if not _well_defined(herd):
+            return False
+        self.close_periods(counted, tally)
+        _apply_events(herd)
+        for i in range(herd.count):
+            leaving[i] = (herd.due[i] > last_day) | (
+                (herd.size[i] >= plus_edge) & (herd.increment[i] >= 0)
+            )
+            counted.events[i] += 1
+            endless += counted.events[i] > MAX_EVENTS
+        for place in range(_list_chosen(leaving, herd.count, animals) - 1, -1, -1):
+            i, last = animals[place], herd.count - 1
+            was = counted.standing[i]
+            # One that has molted into the plus group will be in it at the next census.
+            season = self.season_of_period[was.period]
+            tally.moved[(season * self.bins + was.origin) * self.bins + plus] += (
+                was.period < self.censuses
+            )
+            counted.standing[i] = counted.standing[last]
+            counted.period_end[i] = counted.period_end[last]
+            counted.events[i] = counted.events[last]
+            _remove(herd, i)
+        return endless == 0
 
     cdef bint follow(
-        self, const double* theta, Stream key, Py_ssize_t first, int* moved, int* still
+        self, const double* theta, Stream key, Tally tally, const int* stop
     ) noexcept nogil:
-        cdef Herd herd
-        cdef Standing standing
-        cdef Py_ssize_t i, event, last, plus = self.bins - 1
-        memset(&herd, 0, sizeof(herd))
-        self.admit(theta, key, first, &herd, &standing)
-        for event in range(MAX_EVENTS):
-            self.process.next_event(theta, &herd, event == 0 and not self.per_day)
-            if not _well_defined(&herd):
+        """Follow every animal. Arrivals take the places of those that leave the herd, since vector
+        code is fastest on a full one."""
+        cdef CountedHerd counted, arrivals
+        cdef Py_ssize_t admitted = 0
+        memset(&counted, 0, sizeof(counted))
+        memset(&arrivals, 0, sizeof(arrivals))
+        while not stopped(stop):
+            _fill_from(&counted, &arrivals)
+            if counted.herd.count < BLOCK and admitted < self.animals:
+                self.admit(theta, key, admitted, &arrivals)
+                admitted += BLOCK
+                if not self.per_day and not self.advance(theta, &arrivals, True, tally):
+                    return False
+            elif counted.herd.count == 0:
+                break
+            elif not self.advance(theta, &counted, False, tally):
                 return False
-            self.close_periods(&herd, &standing, moved, still)
-            _apply_events(&herd)
-            self.find_bins(&herd, standing.bin)
-            for i in range(herd.count - 1, -1, -1):
-                if standing.period[i] < self.censuses:
-                    if standing.bin[i] < plus or herd.increment[i] < 0:
-                        continue
-                    # It has molted into the plus group, so its bin at the next census is known.
-                    last = self.season_of_period[standing.period[i]]
-                    moved[(last * self.bins + standing.origin[i]) * self.bins + plus] += 1
-                last = herd.count - 1
-                standing.bin[i] = standing.bin[last]
-                standing.period[i] = standing.period[last]
-                standing.origin[i] = standing.origin[last]
-                _remove(&herd, i)
-            if herd.count == 0:
-                return True
-        return False
+        return True
 
     cdef bint count(
         self, const double* theta, Stream key, int* moved, int* unmolted, int* still,
         const int* stop,
     ) noexcept nogil:
-        cdef Py_ssize_t first = 0, number, period, width = self.censuses + 2
+        cdef Py_ssize_t number, period, width = self.censuses + 2
         cdef int waiting
         memset(still, 0, sizeof(int) * self.bins * width)
-        while first < self.animals and not stopped(stop):
-            if not self.follow(theta, key, first, moved, still):
-                return False
-            first += BLOCK
+        if not self.follow(theta, key, Tally(moved, still), stop):
+            return False
         for number in range(self.bins):
             waiting = 0
             for period in range(1, self.censuses):

@@ -5,7 +5,8 @@ from libc.math cimport fabs, sqrt
 from lobstergrowth._core.arithmetic cimport (
     LOG_ROOT_2_PI, at_least, exp, log, log1p, scaled_normal_tail,
 )
-from lobstergrowth._core.streams cimport Stream, normal
+from lobstergrowth._core.normals cimport normals
+from lobstergrowth._core.streams cimport Stream
 from lobstergrowth._core.variates cimport gamma
 
 cdef enum:
@@ -182,19 +183,18 @@ cdef inline void excess(bint is_gamma, Batch* batch) noexcept nogil:
         _lognormal_excess(batch)
 
 
-cdef inline void draw_skewed(
+cdef inline void draw_logs(
     bint is_gamma, double variance, bint weighted, Stream* streams, double* out, Py_ssize_t count
 ) noexcept nogil:
-    """One draw from each stream. If `weighted`, each value's chance is multiplied by the value,
-    as for the period that is under way at a random moment."""
+    """The log of one draw from each stream. If `weighted`, each value's chance is multiplied by
+    the value, as for the period that is under way at a random moment."""
     cdef double spread = sqrt(log1p(variance))
     cdef double centre = (weighted - 0.5) * spread * spread
     cdef Py_ssize_t i
     if is_gamma:
         for i in range(count):
-            out[i] = variance * gamma(streams + i, 1 / variance + weighted)
+            out[i] = log(variance * gamma(streams + i, 1 / variance + weighted))
     else:
+        normals(streams, out, count)
         for i in range(count):
-            out[i] = centre + spread * normal(streams + i)
-        for i in range(count):
-            out[i] = exp(out[i])
+            out[i] = centre + spread * out[i]

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._core.renewal import Renewal, RenewalProcess
+from lobstergrowth._core.renewal import Renewal
+from lobstergrowth._core.renewal_process import RenewalProcess
 from lobstergrowth._utils.display import Check
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.records import animal_counts
