@@ -12,6 +12,7 @@ vector_kernels = [
   'molt_search',
   'molt_likelihood',
   'renewal',
+  'renewal_process',
   'calendar_tables',
   'calendar_likelihood',
   'calendar_search',
