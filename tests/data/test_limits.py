@@ -176,3 +176,28 @@ def test_a_file_of_several_batches_keeps_its_rows(read):
         days = read(content).frame["days"]
         np.testing.assert_array_equal(days, np.arange(n) + 0.5)
         np.testing.assert_array_equal(days.index, 2 + 2 * np.arange(n))
+
+
+WITH_LITTLE_ROOM = """
+import io, os, resource, warnings
+import lobstergrowth as lg
+warnings.simplefilter("ignore")
+rows = [f"T{i // 2},{2001 + i % 2}-01-01,{60 + i % 2 + i // 2 % 50}" for i in range(60_000)]
+content = "\\n".join(["Tag,Date,CL", *rows]).encode()
+for megabytes in [*range(2, 50, 3), 200]:
+    if os.fork() == 0:
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_AS, (used + megabytes * 2**20,) * 2)
+        try:
+            os._exit(0 if len(lg.read_captures(io.BytesIO(content))) == 30_000 else 2)
+        except lg.DataError as error:
+            os._exit(1 if "not enough memory" in str(error) else 2)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
+def test_memory_may_run_out_at_any_step_without_a_crash():
+    run = subprocess.run([sys.executable, "-c", WITH_LITTLE_ROOM], capture_output=True, check=True)
+    assert set(run.stdout.split()) == {b"0", b"1"}

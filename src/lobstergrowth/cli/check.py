@@ -1,7 +1,6 @@
 """`lobstergrowth check`: how a file was read, and which models it can support."""
 
 import textwrap
-from dataclasses import replace
 from typing import Any
 
 import click
@@ -17,15 +16,14 @@ from lobstergrowth.cli.reading import (
 )
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.parsing.cells import counted
-from lobstergrowth.data.records import Records, Tags
+from lobstergrowth.data.records import Records, Tags, doubtful_rows
 from lobstergrowth.data.seasons import checked_seasons, with_season
 from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.inference.fitting import fit_quietly
-from lobstergrowth.models.base import Model
+from lobstergrowth.models.base import Model, count_reasons, left_out
 from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS, default_groups, groups_for
 
-# A trial takes at most this many records, by whether the model is slow to fit.
-SAMPLES = {False: 20_000, True: 1_000}
+MOST_RECORDS = 20_000  # that a model is tried on. A fit to a sample would say little of the whole.
 
 
 @click.command()
@@ -37,43 +35,65 @@ SAMPLES = {False: 20_000, True: 1_000}
 def check(
     files: tuple[str, ...], by: str | None, rows: bool, no_models: bool, **given: Any
 ) -> None:
-    """Show how a file is read, and which models it can support.
+    """Show how files are read, and which models they can support.
 
-    Each model is tried with its default settings. Nothing is written.
+    Each model that is quick to fit is tried, with its default settings. Nothing is written.
     """
     outcome = read_files(files, given, ALL_LAYOUTS)
     layout, data = outcome.layout, outcome.records
-    groups = default_groups(data) if by is None else tuple(values.items(by))
-    require_columns(with_season(data.frame, checked_seasons(None)), groups, "to group by")
     say(f"Read as {layout.name}: one row is {layout.row}. Sizes below are in mm and times in days.")
     say(data)
-    for title, table in [("left out", data.excluded), ("flagged", data.flagged)] if rows else []:
-        for row, reason in zip(table["row"], table["reason"], strict=True):
-            say(f"Row {row} {title}: {reason}")
+    if rows:
+        _list_rows(data)
+    if len(doubtful_rows(data)):
+        say("Flagged rows go into a fit. Mend them (--rows lists them), or add --drop-flagged.")
     if outcome.suggested:
         say(f"\nIf the suggestions above are right, run:\n  {command_with(outcome.suggested)}")
+    groups = default_groups(data) if by is None else tuple(values.items(by))
+    require_columns(with_season(data.frame, checked_seasons(None)), groups, "to group by")
     if not no_models:
-        say(f"\nModels{', by ' * bool(groups)}{' and '.join(groups)}:")
-        for name, kind in sorted(model_classes().items()):
-            answer, *reasons = _trial(kind(), data, groups)
-            say(f"  {name:<21}{answer}")
-            for reason in reasons:
-                say(textwrap.indent(textwrap.fill(reason, 92), " " * 6))
+        _try_models(data, groups)
+
+
+def _list_rows(data: Records) -> None:
+    for title, table in [("left out", data.excluded), ("flagged", data.flagged)]:
+        for row, reason in zip(table["row"], table["reason"], strict=True):
+            say(f"Row {row} {title}: {reason}")
+
+
+def _try_models(data: Records, by: tuple[str, ...]) -> None:
+    say(f"\nModels, by {' and '.join(by)}:" if by else "\nModels:")
+    for name, kind in sorted(model_classes().items()):
+        answer, *reasons = _trial(kind(), data, by)
+        say(f"  {name:<21}{answer}")
+        for reason in reasons:
+            say(textwrap.indent(textwrap.fill(reason, 92), " " * 6))
 
 
 def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
-    """Whether the model can be fitted, and then any reasons for doubt."""
+    """Whether the model can be fitted, and then any reasons for doubt.
+
+    A "yes" is always that of a fit to all the records, as `lobstergrowth fit` would make it.
+    """
     if not isinstance(data, model._records):
-        return [f"no: it needs {'tag recaptures' if model._records is Tags else 'tank molts'}"]
-    most, note = SAMPLES[getattr(model, "_costly", False)], ""
-    if len(data) > most:
-        data = replace(data, frame=data.frame.sample(most, random_state=0).sort_index())
-        note = f" (tried on a sample of {most:,})"
+        return [f"no: it needs {'tag recaptures' if model._records is Tags else 'single molts'}"]
     try:
+        if model._costly or len(data) > MOST_RECORDS:
+            return _untried(model, data, by)
         fit = fit_quietly(model, data, by=groups_for(model, data, by))
     except RECOVERABLE_ERRORS as error:
-        pooled = by and _trial(model, data, ())[0].startswith("yes")
-        return [f"{'only with the groups pooled' if pooled else 'no'}{note}", str(error)]
+        fits_pooled = by and _trial(model, data, ())[0].startswith("yes")
+        return ["only with the groups pooled" if fits_pooled else "no", str(error)]
     doubts = [str(check) for check in fit.checks.failed]
-    used = counted(int(fit.records.sum()), "record")
-    return [f"yes{', with warnings' * bool(doubts)}: {used}{note}", *doubts]
+    used = counted(int(fit.records.sum()), "animal" if "count" in data.frame else "record")
+    return [f"yes, with warnings: {used}" if doubts else f"yes: {used}", *doubts]
+
+
+def _untried(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
+    """What can be said without a fit: whether the model can use any of the records."""
+    frame = model._prepare(data.frame)
+    reasons = left_out(frame, model._bind(frame, by)._unusable(frame))
+    if len(reasons) == len(frame):
+        return ["no", f"It can use none of these records ({count_reasons(reasons)})."]
+    usable = counted(len(frame) - len(reasons), "record")
+    return [f"not tried, as a fit is slow: it can use {usable}"]

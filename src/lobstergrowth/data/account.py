@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.factors import labels
-from lobstergrowth.data.parsing import headers
+from lobstergrowth.data.parsing import headers, limits
 from lobstergrowth.data.parsing.cells import counted, listed
 from lobstergrowth.data.parsing.options import Question, hint
 from lobstergrowth.data.reading import Reading, Values
@@ -61,11 +61,14 @@ class Account:
     def usable_rows(self, read_values: Callable[[Reading], Values]) -> pd.DataFrame:
         """Each source's values, end to end and indexed by row, less the rows that it left out."""
         parts = []
+        room = limits.RECORD_BYTES * sum(len(reading.kept) for reading in self.readings)
         for reading in self.readings:
+            limits.require_memory(room)
             with within(reading.table.name, len(self.readings) > 1):
                 values = read_values(reading)
             rows = pd.Index(reading.table.rows[reading.kept], name="row")
             parts.append(pd.DataFrame({name: values[name][reading.kept] for name in values}, rows))
+        limits.require_memory(room)
         if any("count" in part for part in parts):
             parts = [part if "count" in part else part.assign(count=1) for part in parts]
         return _stacked(parts)

@@ -56,7 +56,7 @@ class Sources:
             raise DataError("The list of sources is empty. Give a path or a DataFrame.")
         names = [source_name(source) for source in self._sources]
         self._names = [
-            name if names.count(name) == 1 else f"{name} (source {number})"
+            name if names.count(name) == 1 else f"{name.removeprefix('a ')} ({number})"
             for number, name in enumerate(names, 1)
         ]
         self.name = " and ".join(self._names) if len(names) < 3 else listed(self._names)

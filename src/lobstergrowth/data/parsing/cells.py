@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.parsing import limits
+
 Cell = str | float  # An empty cell is "".
 
 _MISSING = frozenset(
@@ -120,6 +122,7 @@ class Column:
 
     def take(self, positions: np.ndarray) -> "Column":
         """Some rows of the column."""
+        limits.require_memory(len(positions) * limits.HASH_BYTES)
         codes, used = pd.factorize(self.codes[positions])
         return replace(
             self,
@@ -139,6 +142,7 @@ def series_column(header: str, series: pd.Series, rows: np.ndarray) -> Column:
         values = series.dt.tz_localize(None).dt.floor("D")
     elif series.dtype == object and pd.api.types.infer_dtype(series) != "string":  # Even lists.
         values = series.map(_object_cell, na_action="ignore")
+    limits.require_memory(len(values) * limits.HASH_BYTES)
     codes, distinct = pd.factorize(values)
     cells: list[Cell]
     if series.dtype.kind == "M":

@@ -56,6 +56,7 @@ def batches(rows: Iterable[tuple[int, Sequence[Cell]]]) -> Iterator[Batch]:
                 break
         if not numbers:
             return
+        limits.require_memory(len(cells) * limits.HASH_BYTES)
         codes, distinct = pd.factorize(np.array(cells, dtype=object))
         yield Batch(np.array(numbers), np.array(widths), codes, distinct.tolist())
 
@@ -68,6 +69,7 @@ def unquoted_batches(raw: bytes, separator: str) -> Iterator[Batch]:
         ends = np.flatnonzero((data == ord(separator)) | (data == ord("\n")))
         widths = np.diff(np.flatnonzero(data[ends] == ord("\n")), prepend=-1)
         lengths = np.diff(ends, prepend=-1) - 1
+        limits.require_memory(len(ends) * 2 * limits.HASH_BYTES)
         codes = _equal_cells(block, ends - lengths, lengths)
         new = np.diff(np.maximum.accumulate(codes), prepend=-1) > 0
         text = data[np.repeat(new, lengths + 1)].tobytes().decode().replace("\n", separator)

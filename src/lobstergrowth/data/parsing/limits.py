@@ -1,5 +1,7 @@
 """How much a reader accepts. The largest tagging programmes hold about a million records."""
 
+import numpy as np
+
 from lobstergrowth.errors import DataError
 
 FILE_BYTES = 200_000_000
@@ -10,6 +12,8 @@ LINE_BYTES = 65_536
 WORKBOOK_CELLS = 5_000_000
 WORKBOOK_MEMORY = 1_000_000_000
 WORKBOOK_SECONDS = 60
+HASH_BYTES = 80  # for each value that pandas hashes: its table, the one it outgrew, and the codes
+RECORD_BYTES = 350  # for each row, through all the steps that pair and screen the records
 
 
 def check(count: int, limit: int, what: str) -> None:
@@ -26,3 +30,12 @@ def check_shape(rows: int, columns: int) -> None:
     check(rows, ROWS, "rows")
     check(columns, COLUMNS, "columns")
     check(rows * columns, CELLS, "cells")
+
+
+def require_memory(size: int) -> None:
+    """Raise MemoryError now if `size` bytes cannot be had.
+
+    The hash tables of pandas do not check their allocations, and so crash the interpreter when
+    memory runs out. The bytes are asked for but never touched, which takes no time.
+    """
+    np.empty(size, dtype=np.uint8)

@@ -56,7 +56,9 @@ def with_header(columns: Sequence[Column], header: str) -> list[Column]:
 def match(columns: Sequence[Column], layout: Layout, chosen: Chosen, several: bool) -> Match:
     """Name a table's columns. `several` says that it is one of several sources."""
     result = _as_chosen(columns, layout, chosen)
-    found, free = result.found, result.unclaimed(columns)
+    found = result.found
+    found |= _short_date_parts(result.unclaimed(columns), layout, chosen)
+    free = result.unclaimed(columns)
     for name in layout.patterns:
         fits = [c for c in free if name in (c.header, name_of(c.label, layout))]
         if name not in chosen and fits:
@@ -64,7 +66,6 @@ def match(columns: Sequence[Column], layout: Layout, chosen: Chosen, several: bo
     for name in [name for name in found if name not in chosen and _either_capture(name, found)]:
         del found[name]
     found |= _unqualified(found, result.unclaimed(columns), layout, chosen)
-    found |= _short_date_parts(found, result.unclaimed(columns), layout, chosen)
     if several and layout is CAPTURES:
         found |= _of_one_stage(found, result.unclaimed(columns), chosen)
     return result
@@ -167,12 +168,11 @@ def _unqualified(
     return extra
 
 
-def _short_date_parts(
-    found: Mapping[str, Column], free: Sequence[Column], layout: Layout, chosen: Chosen
-) -> dict[str, Column]:
+def _short_date_parts(free: Sequence[Column], layout: Layout, chosen: Chosen) -> dict[str, Column]:
     """Such headers as y, m and d. One letter may mean anything, so they must complete a date."""
-    stages = {"": ""} if layout is CAPTURES else {}
-    if layout is TAGS and "days" not in found:
+    named = {name_of(column.label, layout) for column in free}.union(chosen)
+    stages = {"": ""} if layout is CAPTURES and "time" not in named else {}
+    if layout is TAGS:
         stages = {"release_": headers.RELEASE, "recapture_": headers.RECAPTURE}
     extra: dict[str, Column] = {}
     for prefix, stage in stages.items():
@@ -180,10 +180,10 @@ def _short_date_parts(
         for part, short in _SHORT_PARTS.items():
             pattern = f"(?:{stage})(?:{short})|(?:{short})(?:{stage})"
             fits = [c for c in free if re.fullmatch(pattern, "".join(words(c.header)))]
-            if len(fits) == 1 and prefix + part not in {*found, *chosen}:
+            if len(fits) == 1 and prefix + part not in named:
                 parts[prefix + part] = fits[0]
-        is_complete = all(prefix + part in {*found, *parts} for part in _SHORT_PARTS)
-        if is_complete and f"{prefix}date" not in found:
+        is_complete = all(prefix + part in {*named, *parts} for part in _SHORT_PARTS)
+        if is_complete and f"{prefix}date" not in named:
             extra |= parts
     return extra
 
