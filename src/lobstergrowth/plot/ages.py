@@ -104,7 +104,7 @@ def _keys(table: pd.DataFrame, level: float) -> list[Mark]:
     keys = []
     if table["lower"].notna().any():
         keys.append(Mark("band", [], series=None, label=f"{100 * level:g}% band of the mean"))
-    if np.any(table.get("extrapolated", False)):
+    if (table["estimate"].notna() & table.get("extrapolated", False)).any():
         keys.append(Mark("line", [], series=None, label="outside the sizes studied", faint=True))
     return keys
 

@@ -90,15 +90,15 @@ def growth_chart(
     for kind in scenarios(fit, at):
         sets = np.vstack([fit._values()[kind.group], draws[:, kind.group]])  # the estimate first
         reach = size_range(kind.animals, sizes)
-        growth = fit.model._growth(sets[: MOLT_DRAWS + 1])
+        growth = fit._growth(kind.group, sets[: MOLT_DRAWS + 1])
         if isinstance(growth, MoltGrowth):
             threshold = fit.model._settings().get("threshold")
             panels += _molt_panels(growth, threshold, kind, reach, level, random)
         elif isinstance(growth, CurveGrowth):
-            curves = [cast(CurveGrowth, fit.model._growth(values)) for values in sets]
+            curves = [cast(CurveGrowth, fit._growth(kind.group, values)) for values in sets]
             panels.append(_curve_panel(curves, kind, reach, level))
         else:
-            growths = [fit.model._growth(values) for values in sets]
+            growths = [fit._growth(kind.group, values) for values in sets]
             panels.append(_single_molt_panel(growths, kind, reach, level))
     return Chart(on_one_scale(panels))
 
@@ -249,33 +249,45 @@ def _tag_records(
 def mean_molts(
     growth: MoltGrowth, frame: pd.DataFrame, sizes: Array, rng: np.random.Generator
 ) -> Array:
-    """The mean wait for the next molt and its mean increment. Shape (2, n_sets, n_sizes).
+    """The mean period from one molt to the next, and its increment. Shape (2, n_sets, n_sizes).
 
     The first set has many animals. The others have a few, with the same random numbers for every
     set, and scale the first's means by their ratio to it; so chance hardly widens the band.
     """
-    process, sets, key = growth.process, growth.sets, new_key(rng)
     design = growth.sample_design(frame, ANIMALS, rng)
-    start = np.floor(rng.uniform(0, YEAR, ANIMALS))
+    any_day = np.floor(rng.uniform(0, YEAR, ANIMALS))
+    start_key, period_key = new_key(rng), new_key(rng)
 
-    def means(values: Array, size: float, count: int, days: float) -> tuple[float, float]:
-        """Of the first `count` animals, followed for ever more `days` until all have molted."""
+    def nth_molts(n: int, values: Array, size: float, start: Array, key: int) -> Array:
+        """The days before each animal's nth molt, and its increment. Shape (2, n_animals)."""
+        days = YEAR / 4
         while days < LONGEST_WAIT:
             animal, age, step = molt_histories(
-                process, values, key, size, start[:count], days, design[:count]
+                growth.process, values, key, size, start, days, design[: len(start)]
             )
-            first = np.unique(animal, return_index=True)[1]
-            if len(first) == count:
-                return age[first].sum() / count, step[first].sum() / count
+            _, first, molts = np.unique(animal, return_index=True, return_counts=True)
+            if len(first) == len(start) and molts.min() >= n:
+                nth = first + n - 1
+                return np.array([age[nth] - (age[nth - 1] if n > 1 else 0), step[nth]])
             days *= 4
-        return np.inf, np.nan
+        return np.array([[np.inf], [np.nan]])
 
-    found = np.full((len(sets), len(sizes), 2), np.nan)
+    def means(values: Array, size: float, start: Array) -> Array:
+        period, step = nth_molts(1, values, size, start, period_key).mean(axis=1)
+        if np.isfinite(period) and not getattr(growth, "starts_at_molt", True):
+            # The first wait is only part of a period, so time the second, from one molt smaller.
+            smaller = max(size - step, size / 2)
+            period = nth_molts(2, values, smaller, start, period_key)[0].mean()
+        return np.array([period, step])
+
+    found = np.full((len(growth.sets), len(sizes), 2), np.nan)
     with refusing_absurd(growth.title), np.errstate(all="ignore"):
         for place, size in enumerate(sizes):
-            many = means(sets[0], size, ANIMALS, YEAR / 4)
-            if np.isfinite(many[0]):
-                days = min(2.5 * many[0], LONGEST_WAIT - 1)
-                few = np.array([means(values, size, ANIMALS_IN_DRAW, days) for values in sets])
+            # A period starts just after a molt, which may happen only at some times of year.
+            wait, _ = nth_molts(1, growth.values, size, any_day, start_key)
+            if np.isfinite(wait).all():
+                start = np.floor(any_day + wait) + 1
+                many = means(growth.values, size, start)
+                few = np.array([means(each, size, start[:ANIMALS_IN_DRAW]) for each in growth.sets])
                 found[:, place] = many * np.where(few == few[0], 1, few / few[0])
     return np.moveaxis(found, 2, 0)
