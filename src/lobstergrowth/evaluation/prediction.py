@@ -11,7 +11,7 @@ from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import Tags
-from lobstergrowth.errors import DataError
+from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.noise import MOST_OUTLIERS, estimate_noise, rounding
 from lobstergrowth.evaluation.simulation import FINE, Noise, Simulator
 from lobstergrowth.growth.base import Growth
@@ -59,9 +59,9 @@ class ByFormula(Predictor):
         observed = increments(frame)
         limits: list[Array | float] = [-FAR, observed - step / 2, observed + step / 2, FAR]
         chances = [self._between(growth, frame, *pair) for pair in pairwise(limits)]
-        return np.array([*self._moments(growth, frame), *chances])
+        return np.array([*self.moments(growth, frame), *chances])
 
-    def _moments(self, growth: Growth, frame: pd.DataFrame) -> tuple[Array, Array]:
+    def moments(self, growth: Growth, frame: pd.DataFrame) -> tuple[Array, Array]:
         """Add up the chances of narrow slices, outwards from zero until none is left."""
         if (known := growth.moments(frame)) is not None:
             return known[0], known[1]
@@ -122,7 +122,11 @@ class BySimulation(Predictor):
         return np.array([found[0], found[1], below, up_to - below, 1 - up_to])
 
     def simulator(self, growth: Growth, frame: pd.DataFrame) -> Simulator:
-        assert isinstance(growth, MoltGrowth)
+        if not isinstance(growth, MoltGrowth):
+            raise FitError(
+                f"{growth.title} gives the growth at one molt, so it cannot predict tags. If every "
+                "animal molts once a year, try `MoltIncrement(molt_probability=1)`."
+            )
         return Simulator(growth, frame, self.rng, self.threads)
 
 

@@ -1,8 +1,11 @@
 """What to try when a fit misses its records, chosen from the settings that its model has."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.inference.result import Fit
 
@@ -17,7 +20,10 @@ def for_stratum(fit: Fit, column: str, frame: pd.DataFrame) -> str:
     if "factors" in settings and column != "sex":
         return f"Try `factors={[*(settings['factors'] or ()), column]!r}`."
     by = [*fit.by, column]
-    if frame.groupby(by, observed=True).size().min() >= FEWEST_IN_GROUP:
+    if (
+        not isinstance(fit.data, Tags)
+        or frame.groupby(by, observed=True).size().min() >= FEWEST_IN_GROUP
+    ):
         return f"Try `by={by!r}`."
     return f"Some levels are too small to fit alone, so try `MoltRenewal(factors={[column]!r})`."
 
@@ -25,13 +31,15 @@ def for_stratum(fit: Fit, column: str, frame: pd.DataFrame) -> str:
 def for_size(fit: Fit) -> str:
     """How to let growth change with size more freely."""
     settings = fit.model._settings()
+    if not isinstance(fit.data, Tags | None):
+        return "Compare other forms of the mean increment, or fit small and large animals apart."
     if settings.get("bend") is False:
         return "Try `bend=True`."
     if "bend" in settings:
         return "Try `Schnute(outliers=True)`."
     parameters = fit.params.index.unique("parameter")
     if "shape" in parameters or not fit._growth().has_formula or "factors" in settings:
-        return "Try `MoltRenewal(bend=True)`."
+        return f"Try `{_renewal(fit, 'bend')}`."
     return "Try `Schnute()`, or for an animal that molts `MoltRenewal(bend=True)`."
 
 
@@ -42,12 +50,12 @@ def for_time(fit: Fit, frame: pd.DataFrame) -> str:
     if has_dates and "seasonal" in settings and not has_season(fit):
         return "Try `seasonal=True`."
     if settings.get("tagging_delay") is False:
-        return "Tagging may check growth. Try `tagging_delay=True`."
+        return "Try `tagging_delay=True`."
     if settings.get("bias") is False:
-        return "Tagging or measuring may shift every increment. Try `bias=True`."
+        return "Try `bias=True`."
     if "tagging_delay" in settings:
         return "Try `Francis(bias=True, outliers=True)`."
-    return "Try `MoltRenewal(tagging_delay=True)`."
+    return f"Try `{_renewal(fit, 'tagging_delay')}`."
 
 
 def for_spread(fit: Fit) -> str:
@@ -55,6 +63,34 @@ def for_spread(fit: Fit) -> str:
     if "periods" in fit.model._settings():
         return "Try `Schnute(outliers=True)`."
     return "Try `MoltRenewal()`."
+
+
+def for_wild_records(fit: Fit) -> str:
+    """How to keep a few wild records from moving the estimates."""
+    robust = fit.model._settings().get("outliers")
+    if robust is False:
+        return "Check the source, or try `outliers=True`."
+    if robust is None and isinstance(fit.data, Tags):
+        return "Check the source, or try `Francis(outliers=True)`."
+    return "Check the source, and correct or remove what is wrong."
+
+
+def for_narrow_range(fit: Fit, largest: float) -> str:
+    """How to take the change of growth with size from elsewhere. `largest` is a size in mm."""
+    parameters = list(fit.params.index.unique("parameter"))
+    fixed = dict(fit.model._fixed_values())
+    if slopes := [name for name in parameters if name.endswith(":size")]:
+        return f"To use only these sizes, try `fixed={fixed | dict.fromkeys(slopes, 0)!r}`."
+    if not isinstance(fit.data, Tags):
+        return "Add animals of other sizes."
+    guess = {"l_inf": math.ceil(float(f"{2 * largest:.2g}"))}
+    call = f"fixed={fixed | guess!r}" if "l_inf" in parameters else f"Fabens(fixed={guess!r})"
+    return f"Take L_inf from elsewhere: with your own value, try `{call}`."
+
+
+def _renewal(fit: Fit, option: str) -> str:
+    """The renewal model with this option, and with a season if this fit has one."""
+    return f"MoltRenewal({'seasonal=True, ' if has_season(fit) else ''}{option}=True)"
 
 
 def has_season(fit: Fit) -> bool:

@@ -143,8 +143,8 @@ def residuals(
 
 def _of_molts(fit: Fit) -> Residuals:
     parts, tables = fit._frames(), []
-    for (group, part), values in zip(parts.items(), fit._values(), strict=True):
-        predicted = fit.model._growth(values).describe_molts(part)
+    for place, (group, part) in enumerate(parts.items()):
+        predicted = fit._growth(place).describe_molts(part)
         table = _table(group, part["increment"], *predicted["increment"])
         if "days" in predicted:
             table["period_quantile"] = _normal_score(*predicted["days"][2:])

@@ -102,6 +102,8 @@ def measurement_error(
 
     They are the increments that the model predicts for no time at liberty.
     """
+    if growth.error_is_in_matrices():
+        return np.zeros(1), np.ones(1)
     limits = np.linspace(-reach, reach, ERROR_STEPS + 1)
     some = frame.iloc[:: max(len(frame) // ERROR_RECORDS, 1)]
     some = some.drop(columns=["molted", "recapture_mature", *LIMITS], errors="ignore")

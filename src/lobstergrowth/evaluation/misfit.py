@@ -1,0 +1,46 @@
+"""The checks that compare a fit with its own records, cheaply enough to follow every fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lobstergrowth._utils.display import Check
+from lobstergrowth.evaluation.batch_spread import batch_checks
+from lobstergrowth.evaluation.departures import departures
+from lobstergrowth.evaluation.influence import influence_checks
+from lobstergrowth.evaluation.narrow_range import narrow_range_checks
+from lobstergrowth.evaluation.strata import strata_checks, unused_columns
+from lobstergrowth.evaluation.trends import trend_checks
+from lobstergrowth.inference.result import Fit
+
+NAMES = ("influence", "narrow range", "size trend", "time trend", "batches", "strata")
+
+
+def misfit_checks(fit: Fit) -> Iterator[Check]:
+    """A model that is fitted in steps, with no one likelihood, is screened only for strata."""
+    if fit.data is None:
+        return
+    frames = fit._frames()
+    gradients = [
+        fit._model(place)._record_gradients(frame, fit._values()[place])
+        for place, frame in enumerate(frames.values())
+    ]
+    columns = unused_columns(fit)
+    if gradients[0] is None and not columns:
+        return
+    found = departures(fit, frames)
+    notes = np.reshape(fit._notes, (len(fit.groups), -1))
+    for group, of_group, table, note in zip(fit.groups, found, gradients, notes, strict=True):
+        if table is None or not len(of_group.counts):
+            continue
+        table = table.where(np.isfinite(table), 0.0)
+        free, not_fixed = table.loc[:, note == ""], table.loc[:, note != "fixed"]
+        influence = list(influence_checks(fit, group, frames, free))
+        yield from influence
+        yield from narrow_range_checks(fit, group, of_group, not_fixed)
+        # A wild record bends the fit, and the advice for a trend would then mislead.
+        if all(check.passed for check in influence):
+            yield from trend_checks(fit, group, of_group)
+        if not fit._resampling.startswith("batches"):
+            yield from batch_checks(fit, group, of_group, free)
+    yield from strata_checks(fit, found, columns)

@@ -1,0 +1,75 @@
+"""Simulated tags with and without faults, made without the package's own simulators."""
+
+import numpy as np
+import pandas as pd
+from evaluation_samples import YEAR, as_tags
+
+
+def von_bertalanffy(rng, n, *, sizes=(50, 110), days=(100, 700), nu=0.15, s=0.7, effect=1.0):
+    """L_inf 140 mm and K 0.15, with each animal's mean growth multiplied by `effect`."""
+    size, days = rng.uniform(*sizes, n).round(1), rng.integers(*days, n).astype(float)
+    mean = effect * (140 - size) * -np.expm1(-0.15 * days / YEAR)
+    increment = rng.normal(mean, np.hypot(nu * mean, s)).round(1)
+    return pd.DataFrame({"size": size, "increment": increment, "days": days})
+
+
+def labels(rng, n):
+    """Areas, years and tag types, in batches of unequal size. None of them affects growth."""
+    return {
+        "area": rng.choice(["east", "north", "west"], n, p=[0.5, 0.3, 0.2]),
+        "year": rng.choice(np.arange(2001, 2007), n, p=[0.35, 0.25, 0.15, 0.1, 0.1, 0.05]),
+        "tag_type": rng.choice(["dart", "t-bar"], n),
+    }
+
+
+def tags_of(table, **others):
+    return as_tags(table["size"], table["increment"], table["days"], **others)
+
+
+def clean(rng, n, **settings):
+    return tags_of(von_bertalanffy(rng, n, **settings), **labels(rng, n))
+
+
+def year_typo(rng):
+    """One animal of 60, in the first row, is released ten years too early."""
+    table = von_bertalanffy(rng, 60)
+    table.loc[0, "days"] += 3652
+    return tags_of(table)
+
+
+def shrinker(rng):
+    """One animal of 60, in the first row, is recorded 30 mm too small at recapture."""
+    table = von_bertalanffy(rng, 60)
+    table.loc[0, "increment"] -= 30
+    return tags_of(table)
+
+
+def kink(rng):
+    """Growth rises to 14 mm a year at 90 mm, and falls beyond."""
+    size, days = rng.uniform(50, 130, 200).round(1), rng.integers(350, 380, 200)
+    mean = np.interp(size, [50, 90, 130], [8, 14, 3]) * days / YEAR
+    return as_tags(size, rng.normal(mean, np.hypot(0.1 * mean, 0.7)).round(1), days)
+
+
+def narrow_range(rng):
+    return tags_of(von_bertalanffy(rng, 28, sizes=(70, 76), days=(300, 430), nu=0.1))
+
+
+def tagging_check(rng):
+    """Tagging stops growth for 90 days."""
+    table = von_bertalanffy(rng, 200, days=(10, 700))
+    return tags_of(table.assign(days=table["days"] + 90))
+
+
+def slow_area(rng, n=600, slow=0.7):
+    others = labels(rng, n)
+    effect = np.where(others["area"] == "north", slow, 1)
+    return tags_of(von_bertalanffy(rng, n, effect=effect), **others)
+
+
+def batch_effects(rng, n=600, sd=0.12):
+    """Each area's growth differs from year to year, by a share with this SD."""
+    others = labels(rng, n)
+    batch = pd.factorize(pd.MultiIndex.from_arrays([others["area"], others["year"]]))[0]
+    effect = rng.lognormal(0, sd, batch.max() + 1)[batch]
+    return tags_of(von_bertalanffy(rng, n, effect=effect), **others)
