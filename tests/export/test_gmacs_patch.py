@@ -104,6 +104,7 @@ def test_every_kind_of_old_growth_is_removed(assessment, layout, growth):
     np.testing.assert_allclose(stock.annual()[0], mean("male"), 0, 1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:Up to 70% of a class do not molt")
 @pytest.mark.parametrize("form", ["whole", "molt"])
 def test_maturity_lines_are_kept_in_their_places(assessment, form):
     switches, fitted = "2 0 # males mature\n0 1", f"{parameter(77.7)}\n{parameter(0.07)}"
@@ -112,14 +113,20 @@ def test_maturity_lines_are_kept_in_their_places(assessment, form):
     stock = assessment(classes=(5, 4), maturities=2, growth=[*growth, "0.25 " * 16, supplied])
     immature = crab_matrices(EDGES, ["female, immature", "male, immature"])
     stock.refuses("cannot give mature animals", matrices=immature)
-    assert stock.patch(immature, form=form, groups=["male, immature", "female, immature"]).ok
+    checks = stock.patch(immature, form=form, groups=["male, immature", "female, immature"])
+    assert [check.name for check in checks.failed] == {"whole": ["maturing"], "molt": []}[form]
     np.testing.assert_allclose(stock.annual(maturity=(4, 28, 8))[1], mean("female", 4), 0, 1.001e-5)
     numbers = [line for line in stock.section().decode().splitlines() if line[:1] != "#"]
     assert "\n".join(numbers[5:7]) == switches
     assert "\n".join(numbers[-13:-11]) == fitted
     assert stock.section().decode().endswith(supplied)
     with pytest.warns(lg.GrowthWarning, match="terminal molt"):
-        stock.patch()
+        stock.patch(form="molt")
+
+
+def test_one_maturity_states_matrix_is_doubted_without_a_terminal_molt(assessment):
+    with pytest.warns(lg.GrowthWarning, match="no terminal molt"):
+        assessment().patch(crab_matrices(EDGES, ["male, mature"]), groups="male, mature")
 
 
 def test_a_file_on_one_line_is_patched(assessment):

@@ -13,8 +13,16 @@ from lobstergrowth.data.gmacs import SEXES, TAG_TYPES, GmacsData, Stock, read_gm
 from lobstergrowth.data.gmacs_control import GrowthSection, Span, find_growth_section
 from lobstergrowth.data.gmacs_fields import file_content
 from lobstergrowth.errors import DataError
-from lobstergrowth.export.assessment import comment, levels, reported, sizes_text, whole_year
+from lobstergrowth.export.assessment import (
+    MATURITY_LEVELS,
+    comment,
+    levels,
+    reported,
+    sizes_text,
+    whole_year,
+)
 from lobstergrowth.export.gmacs import (
+    MOLTING_TOLERANCE,
     SWITCHES,
     GrowthLines,
     growth_lines,
@@ -97,7 +105,11 @@ def patch_gmacs(
     folder = out.parent / f"{out.stem}_draws"
     _protect([control, data], out, folder if draws else None)
 
-    notes = [*_notes(stock, section, form, groups), *_double_counting(inputs, data)]
+    notes = [
+        *_notes(stock, section, form, groups),
+        *_maturity_doubts(annual, stock, section, form, groups),
+        *_double_counting(inputs, data),
+    ]
     mean = growth_lines(annual, form, sexes, stock.midpoints)
     files = {}
     for run in range(draws):
@@ -224,6 +236,20 @@ def _notes(stock: Stock, section: GrowthSection, form: str, groups: list[str]) -
             "as new-shelled. Unless the data ignore shell condition, try `form='molt'`."
         )
         yield Check("shells", False, message)
+
+
+def _maturity_doubts(
+    annual: Matrices, stock: Stock, section: GrowthSection, form: str, groups: list[str]
+) -> Iterator[Check]:
+    """GMACS has one matrix for both maturity states, and lets only animals that molt mature."""
+    if form == "whole" and stock.maturity_states == 2 and annual._unmolted is not None:
+        skipping = max(annual._unmolted[group, "annual"].mean(axis=0).max() for group in groups)
+        if skipping > MOLTING_TOLERANCE:
+            message = (
+                f"Up to {skipping:.0%} of a class do not molt in a year. In this form GMACS counts "
+                "them as having molted, and so lets them mature. Try `form='molt'`."
+            )
+            yield Check("maturing", False, message)
     if section.terminal_molt and not all("immature" in levels(group) for group in groups):
         message = (
             "The stock has a terminal molt, so GMACS grows only immature animals by these "
@@ -231,7 +257,7 @@ def _notes(stock: Stock, section: GrowthSection, form: str, groups: list[str]) -
             "Fit the immature animals alone."
         )
         yield Check("terminal molt", False, message)
-    if not section.terminal_molt and any({"immature", "mature"} & set(levels(x)) for x in groups):
+    if not section.terminal_molt and any(MATURITY_LEVELS & set(levels(x)) for x in groups):
         message = (
             "The stock has no terminal molt, so GMACS grows immature and mature animals by the "
             "same matrix, and this one is for one state only. Fit both states together."
