@@ -221,3 +221,22 @@ def test_grouped_rows_give_the_fit_of_the_rows_written_out(model):
     written = lg.fit(model, lg.Tags(frame.loc[frame.index.repeat(counts)].reset_index(drop=True)))
     pd.testing.assert_frame_equal(grouped.summary(), written.summary(), rtol=1e-4)
     np.testing.assert_allclose(grouped.loglik, written.loglik)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lg.Fabens(),
+        lg.Francis(60, 100, outliers=True),
+        lg.GrowthCurve(von_bertalanffy, start=START, outliers=True),
+    ],
+    ids=lambda model: model.name,
+)
+def test_another_groups_records_change_neither_a_fit_nor_its_matrices(model):
+    females = tags().frame.query("sex == 'female'")
+    males = recaptures(TRUTH | {"g_alpha": 30}, count=200).round().assign(sex="male")
+    together = pd.concat([females, males.assign(days=2 * males["days"])], ignore_index=True)
+    fits = [lg.fit(model, lg.Tags(frame), by="sex") for frame in (females, together)]
+    np.testing.assert_allclose(*(fit.params["female"] for fit in fits), rtol=1e-9)
+    matrices = [lg.transition_matrices(fit, uncertainty=False, **MATRICES) for fit in fits]
+    np.testing.assert_allclose(*(x.mean["female", "summer"] for x in matrices), atol=1e-9)

@@ -86,7 +86,11 @@ class Fabens(NormalCurve):
         if "l_inf" in (*self.fixed, *self.shared):
             return draws
         l_inf, k, _ = values.T
-        size, years = self._mean_release, self._mean_years
+        models = [self._for_group(group) for group in self._by_group]
+        if len(models) != len(values):
+            models = [self]
+        size = np.array([model._mean_release for model in models])
+        years = np.array([model._mean_years for model in models])
         log_change_l_inf, log_change_k, _ = np.moveaxis(np.log(draws / values), -1, 0)
         growth = (l_inf - size + l_inf * log_change_l_inf) * -np.expm1(-k * years)
         growth += (l_inf - size) * k * years * np.exp(-k * years) * log_change_k

@@ -32,6 +32,12 @@ class NormalCurve(LikelihoodModel):
     _mean_release: float = field(default=0.0, kw_only=True)  # size
 
     _response: ClassVar[str | None] = "increment"
+    _group_settings: ClassVar[tuple[str, ...]] = (
+        "_least_sd",
+        "_range",
+        "_mean_years",
+        "_mean_release",
+    )
     _error: ClassVar[str]  # the name of the SD that does not depend on growth
 
     def __post_init__(self) -> None:
