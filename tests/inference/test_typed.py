@@ -1,5 +1,6 @@
 """A fit from typed values projects as the fit that they came from."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -60,8 +61,10 @@ def test_a_fits_own_model_and_values_give_its_matrices(name, tmp_path):
 @pytest.mark.parametrize("name", sorted(model_classes()))
 def test_every_model_takes_values_with_no_records_behind_it(name):
     fit = fitted(name)
-    settings = fit.model._settings() | MUST_BE_GIVEN.get(name, lambda model: {})(fit.model)
-    typed = lg.from_parameters(type(fit.model)(**settings), fit.params)
+    given = MUST_BE_GIVEN.get(name, lambda model: {})(fit.model)
+    typed = lg.from_parameters(type(fit.model)(**fit.model._settings() | given), fit.params)
+    # A calendar model that is given its knots holds growth level beyond them, records or none.
+    fit = replace(fit, model=replace(fit.model, **given))
     found, expected = (draws(x, uncertainty=False) for x in (typed, fit))
     if name != "fabens":  # whose sigma is then that of a year at liberty
         np.testing.assert_allclose(found, expected, atol=0.15 if fit.model._covariates() else 1e-6)
