@@ -257,7 +257,7 @@ class MoltIncrement(LikelihoodModel):
         if fewest < ENOUGH_ON_A_LINE:
             return (
                 f"Only {fewest:.0f} molts lie on one side of the knot at {knot:.4g} mm, so it is "
-                f"less sure than its standard error says. {hold}"
+                f"less sure than its standard error says: rely on the bootstrap. {hold}"
             )
         if np.isnan(covariance).any() or values[-1] <= 2 * LEAST_SPREAD:
             return f"The likelihood has no clear maximum, so it gives no standard errors. {hold}"
