@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.parallel import Seed, generator
-from lobstergrowth._utils.weighted import weighted_sd
 from lobstergrowth.data.records import Molts, animal_counts
 from lobstergrowth.errors import FitError
-from lobstergrowth.inference.bootstrap import animal_numbers
+from lobstergrowth.evaluation.cross_validation import ranked
+from lobstergrowth.evaluation.folds import Folds, deal_animals
+from lobstergrowth.inference.batches import animal_numbers
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
@@ -24,7 +25,6 @@ MANY_NOT_GROWN = 0.02  # beyond this share, leaving them out would overstate gro
 # Each prediction allows for this share of wild increments, so that no one molt decides the choice.
 WILD_SHARE = 1e-3
 MEAN_WORDS = {"linear": "a line", "power": "a power of size", "segmented": "two lines"}
-COLUMNS = ["mean", "spread", "score", "difference", "sd", "chosen", "note"]
 
 
 def choose_increment_model(
@@ -57,70 +57,55 @@ def choose_increment_model(
         for mean in MOLTS_NEEDED
         for spread in spreads
     ]
-    held_out = _held_out_counts(frame, generator(rng))
-    scored = held_out * grew if len(spreads) > 1 else held_out  # the same molts for every model
+    notes = {
+        place: f"not tried with fewer than {MOLTS_NEEDED[model.mean]} molts"
+        for place, model in enumerate(models)
+        if counts.sum() < MOLTS_NEEDED[model.mean]
+    }
+    table = pd.DataFrame(
+        [(model.mean, model.spread) for model in models], columns=["mean", "spread"]
+    )
+    table[["score", "difference", "sd"]] = np.nan
 
-    scores, notes = {}, {}
-    for place, model in enumerate(models):
-        if counts.sum() < MOLTS_NEEDED[model.mean]:
-            notes[place] = f"not tried with fewer than {MOLTS_NEEDED[model.mean]} molts"
-            continue
-        try:
-            scores[place] = np.array([_scores(model, molts, fold) for fold in held_out])
-        except FitError as error:
-            notes[place] = str(error)
+    scores = {}
+    animals = counts @ ~animal_numbers(frame).duplicated().to_numpy()
+    if animals >= FOLDS:
+        folds = deal_animals(frame, FOLDS, generator(rng))
+        for place in table.index.difference(list(notes)):
+            try:
+                scores[place] = _held_out_scores(models[place], molts, folds)
+            except FitError as error:
+                notes[place] = str(error)
+    if scores:
+        scored = pd.DataFrame(scores, frame.index)
+        if len(spreads) > 1:  # on the molts that every spread can describe
+            scored = scored[grew]
+        ranking = ranked(scored, folds, level=0.95).fillna({"sd": 0})
+        table[["score", "difference", "sd"]] = ranking[["log_score", "difference", "sd"]]
 
-    table = pd.DataFrame([(model.mean, model.spread) for model in models], columns=COLUMNS[:2])
-    table = table.join(_ranking(scores, scored, frame))
     close = table.index[-table["difference"] <= table["sd"]]
     chosen = int(close[0]) if len(close) else 0
     table["chosen"] = table.index == chosen
     table["note"] = [notes.get(place, "") for place in table.index]
-    return fit_quietly(models[chosen], molts), table[COLUMNS], _sentence(table, counts.sum())
+    return fit_quietly(models[chosen], molts), table, _sentence(table, counts.sum())
 
 
-def _held_out_counts(frame: pd.DataFrame, rng: np.random.Generator) -> Array:
-    """How many of each row's animals are in each fold. Shape (n_folds, n_records).
+def _held_out_scores(model: MoltIncrement, molts: Molts, folds: Folds) -> Array:
+    """Each increment's log density, from fits that have not seen it. Shape (n_records,).
 
-    An animal's molts stay together, and the animals of a row with a count are shared out.
+    A row whose animals are in several folds gets their mean.
     """
-    animals = animal_numbers(frame).to_numpy()
-    fold = rng.permutation(animals.max(initial=0) + 1)[animals] % FOLDS
-    held_out = (fold == np.arange(FOLDS)[:, None]).astype(float)
-    counts = animal_counts(frame).astype(np.int64)
-    several = counts > 1
-    held_out[:, several] = rng.multinomial(counts[several], np.full(FOLDS, 1 / FOLDS)).T
-    return held_out
-
-
-def _scores(model: MoltIncrement, molts: Molts, held_out: Array) -> Array:
-    """Each increment's log density, from a fit without the held-out animals. Shape (n_records,)."""
     frame = molts.frame
-    left = (animal_counts(frame) - held_out).astype(np.int64)
-    fit = fit_quietly(model, replace(molts, frame=frame.assign(count=left)[left > 0]))
-    losses = model._likelihood(frame).per_record(fit._values()[0])[0]
-    density = np.exp(-np.where(np.isnan(losses), np.inf, losses))
+    likelihood = model._likelihood(frame)
     wild_density = 1 / max(np.ptp(frame["increment"].to_numpy()), 1.0)
-    return np.asarray(np.log((1 - WILD_SHARE) * density + WILD_SHARE * wild_density))
-
-
-def _ranking(scores: Mapping[int, Array], held_out: Array, frame: pd.DataFrame) -> pd.DataFrame:
-    """Each model's mean score, and its difference from the best with a standard error by animal."""
-    total = held_out.sum()
-    means = {place: (score * held_out).sum() / total for place, score in scores.items()}
-    best = max(means, key=means.__getitem__, default=0)
-    # A cell is one animal's molts, or those animals of a counted row that are in one fold.
-    cells = (FOLDS * animal_numbers(frame).to_numpy() + np.arange(FOLDS)[:, None]).ravel()
-    animals = np.zeros(cells.max(initial=0) + 1)
-    np.maximum.at(animals, cells, held_out.ravel())
-    rows = {}
-    for place, score in scores.items():
-        difference = means[place] - means[best]
-        departures = (score - scores[best] - difference) * (held_out > 0)
-        by_animal = np.bincount(cells, departures.ravel())
-        sd = weighted_sd(by_animal, animals) * np.sqrt(animals.sum()) / total
-        rows[place] = (means[place], difference, sd)
-    return pd.DataFrame(list(rows.values()), list(rows), COLUMNS[2:5], dtype=float)
+    totals = np.zeros(len(frame))
+    for fold in range(len(folds)):
+        fit = fit_quietly(model, replace(molts, frame=folds.training(fold)))
+        losses = likelihood.per_record(fit._values()[0])[0]
+        density = np.exp(-np.where(np.isnan(losses), np.inf, losses))
+        scores = np.log((1 - WILD_SHARE) * density + WILD_SHARE * wild_density)
+        totals += folds.held[:, fold] * scores
+    return np.asarray(totals / animal_counts(frame))
 
 
 def _sentence(table: pd.DataFrame, molts: float) -> str:
