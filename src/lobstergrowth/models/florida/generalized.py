@@ -136,7 +136,7 @@ class GeneralizedRegression(ThresholdModel):
         of_logs = normal_loglik(sd, terms.molters, len(columns))
         loglik = {
             "molt": float(molting.loglik[0]),
-            "increment": of_logs - counts @ terms.log_increments,  # a density of x, not of log x
+            "increment": of_logs - float(counts @ terms.log_increments),  # of x, not of log x
         }
         checks = (
             _converged(molting.converged, group),

@@ -214,7 +214,7 @@ def _period_start(size: Array, period: Array, counts: Array) -> tuple[float, flo
     log_period = np.log(period)
     centred = size - np.average(size, weights=counts)
     slope = counts @ (centred * log_period) / (counts @ centred**2) if np.ptp(size) else 0.0
-    rate = max(slope, 0.0)
+    rate = max(float(slope), 0.0)
     intercept, sd = mean_and_sd(log_period - rate * size, counts)
     sigma = max(float(sd), 0.01)
     return float(np.exp(intercept + sigma**2 / 2)), rate, sigma
