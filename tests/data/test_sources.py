@@ -221,3 +221,22 @@ def test_short_headers_for_the_parts_of_two_dates(read):
     header = "L1,L2,rel_y,rel_m,rel_d,yy2,mm2,dd2"
     assert read(f"{header}\n60,62,2001,3,4,01,4,5").frame["days"].tolist() == [32]
     assert "release_date" not in read("L1,L2,days,rel_y,rel_d\n60,62,32,2001,4").frame
+
+
+def test_a_record_with_units_is_not_the_row_of_units(doubted):
+    text = "L1,L2,days\n61.5 mm,68.2 mm,NA\n71.2 mm,80 mm,390"
+    assert doubted("days is missing", text).frame.to_numpy().tolist() == [[71.2, 80, 390]]
+
+
+def test_thousands_marks_in_years_and_counts(read):
+    text = "Tag;y;m;d;CL\n1;2.001;1;1;60\n1;2.002;1;1;68"
+    assert read(text, lg.read_captures).frame["days"].tolist() == [365]
+    with pytest.raises(lg.DataError, match=r'read it with decimal=","'):
+        read("L1;L2;days;count\n60;68;300;1.200\n70;76;300;95")
+
+
+def test_an_empty_prefix_and_an_empty_source(read):
+    text = captures((",7", 60), (",7", 66), header="Prefix,Tag,Date,CL")
+    assert growth(read(text, lg.read_captures, columns={"id": ["Prefix", "Tag"]})) == {"7": 6}
+    with pytest.raises(lg.DataError, match=r"In table \(2\): It has no records"):
+        lg.read_captures(files(RELEASES, "Tag,Date,CL\n"))

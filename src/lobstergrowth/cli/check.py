@@ -32,14 +32,12 @@ MOST_RECORDS = 20_000  # that a model is tried on. A fit to a sample would say l
 @click.option("--rows", is_flag=True, help="List every row that was left out or flagged.")
 @click.option("--no-models", is_flag=True, help="Do not try the models.")
 @reader_options
-def check(
-    files: tuple[str, ...], by: str | None, rows: bool, no_models: bool, **given: Any
-) -> None:
+def check(file: tuple[str, ...], by: str | None, rows: bool, no_models: bool, **given: Any) -> None:
     """Show how files are read, and which models they can support.
 
     Each model that is quick to fit is tried, with its default settings. Nothing is written.
     """
-    outcome = read_files(files, given, ALL_LAYOUTS)
+    outcome = read_files(file, given, ALL_LAYOUTS)
     layout, data = outcome.layout, outcome.records
     say(f"Read as {layout.name}: one row is {layout.row}. Sizes below are in mm and times in days.")
     say(data)

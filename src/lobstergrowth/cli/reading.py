@@ -28,8 +28,8 @@ ASSEMBLERS: dict[Layout, Callable[[Account], Records]] = {
 PASSED_ON = ("sheet", "size_unit", "time_unit", "date_order", "decimal", "encoding", "drop_flagged")
 PAIRING = ("pairs", "min_days", "immediate_days", "join_spellings", "replaced_tags")
 
-files_argument = click.argument("files", metavar="[FILE]...", nargs=-1)
-required_files_argument = click.argument("files", metavar="FILE...", nargs=-1, required=True)
+files_argument = click.argument("file", metavar="[FILE]...", nargs=-1)
+required_files_argument = click.argument("file", metavar="FILE...", nargs=-1, required=True)
 reader_options = together(
     option("--column", "NAME=HEADER", "The header of a column; repeatable.", multiple=True),
     option("--sex-codes", "CODE=SEX,...", "What codes mean, as in 1=male,2=female."),

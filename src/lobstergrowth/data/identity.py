@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -29,7 +30,7 @@ _SLIPS = (
     (r"[\s_]+|\.0(?=\0)", ""),
     ("O", "0"),
     (r"I(?=\d)|(?<=\d)[IL](?=\d)", "1"),
-    (r"(?<=[A-Z])[-./]|[-./](?=[A-Z])", ""),
+    (r"(?<=[A-Z])[-./]+|[-./]+(?=[A-Z\0])", ""),
     (r"(?<!\d)0+(?=\d)", ""),
 )
 
@@ -109,7 +110,7 @@ def _one_tag_an_animal(account: Account, ids: pd.Series) -> pd.Series:
 
 def _spelled_alike(tags: list[str]) -> dict[str, str]:
     """For each tag that is a near miss of an earlier one, that earlier one."""
-    text = "\0".join(tags).upper() + "\0"
+    text = unicodedata.normalize("NFKC", "\0".join(tags)).upper() + "\0"
     for slip, meant in _SLIPS:
         text = re.sub(slip, meant, text)
     first: dict[str, str] = {}

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+import numpy as np
+
 from lobstergrowth.data import guessing
 from lobstergrowth.data.parsing import matching
 from lobstergrowth.data.parsing.cells import quoted
@@ -55,12 +57,10 @@ def open_readings(sources: Sources, layouts: Sequence[Layout], options: Options)
 def _readings(sources: Sources, layout: Layout, options: Options) -> list[Reading]:
     tables = sources.tables(layout, options)
     several = len(tables) > 1
-    if several:
-        tables = [table for table in tables if len(table.rows)] or tables  # A year with none.
     chosen = _chosen_in_each(tables, options)
     # With several sources, 2007 is row 7 of the second.
     last_row = max(int(rows.max(initial=0)) for table in tables for rows in _all_rows(table))
-    step = 10 ** max(len(str(last_row)), 3) if len(tables) > 1 else 0
+    step = 10 ** max(len(str(last_row)), 3) if several else 0
     readings = []
     for number, (table, own) in enumerate(zip(tables, chosen, strict=True), 1):
         with within(table.name, several):
@@ -70,7 +70,7 @@ def _readings(sources: Sources, layout: Layout, options: Options) -> list[Readin
     return readings
 
 
-def _all_rows(table: Table) -> list:
+def _all_rows(table: Table) -> list[np.ndarray]:
     return [table.rows, *(rows for rows, _ in table.excluded)]
 
 

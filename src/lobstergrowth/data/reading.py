@@ -219,9 +219,8 @@ class Reading:
     def animals(self) -> Values:
         """The columns `id` and `sex`, where the table has them."""
         values = {}
-        if self.has("id") or self.match.tag_parts:
-            values["id"] = read_ids(self.match.tag_parts or [self.found["id"]], self.table)
-            self.use("id")
+        if self.has("id"):
+            values["id"] = read_ids(self.use("id"), self.table, self.match.tag_parts)
         if self.has("sex"):
             values["sex"] = read_sex(self.use("sex"), self.options.sex_codes or {})
         return values

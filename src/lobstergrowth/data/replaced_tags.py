@@ -59,6 +59,6 @@ def _pairs(replacements: Any, options: Options) -> list[tuple[str, str]]:
             raise DataError(
                 f"{headers_found(table.columns)} It needs the columns 'Old tag' and 'New tag'."
             )
-        tags = pd.DataFrame({"old": read_ids([old], table), "new": read_ids([new], table)}).dropna()
+        tags = pd.DataFrame({"old": read_ids(old, table), "new": read_ids(new, table)}).dropna()
         pairs += zip(tags["old"], tags["new"], strict=True)
     return pairs

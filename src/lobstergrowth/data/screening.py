@@ -6,7 +6,7 @@ import pandas as pd
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data import plausible
 from lobstergrowth.data.account import Account
-from lobstergrowth.data.parsing import dates
+from lobstergrowth.data.parsing import dates, limits
 from lobstergrowth.data.records import MAYBE_ANOTHER_ANIMAL
 from lobstergrowth.data.size_classes import LIMITS
 
@@ -116,6 +116,7 @@ def captures_of(frame: pd.DataFrame) -> pd.DataFrame:
     if "id" not in frame or "release_date" not in frame or LIMITS[0] in frame:
         return pd.DataFrame({"id": [], "day": [], "size": []})
     frame = frame[frame["id"].duplicated(keep=False)].dropna(subset=["id", "release_date"])
+    limits.require_memory(2 * len(frame) * limits.RECORD_BYTES)
     released = _as_days(frame[["release_date"]])[:, 0]
     releases = frame[["id"]].assign(day=released, size=frame["release_size"])
     recaptures = frame[["id"]].assign(day=released + frame["days"], size=frame["recapture_size"])

@@ -107,19 +107,20 @@ class Sources:
         if wanted and ALL_SHEETS not in wanted and not any(map(book.has_sheet, wanted)):
             raise book.lacks(_sheet_names(options)[wanted[0]])
         sheets = book.sheets_to_read(wanted, score)
-        tables = []
+        tables = {}
         for sheet in sheets:
-            name = self._names[position]
             with within(f"sheet {quoted(sheet)}", len(sheets) > 1):
-                table = from_grid(book.grids[sheet], options.names, score)
-            if len(sheets) > 1:
-                name = f"sheet {quoted(sheet)} of {name}"
-            tables.append(replace(table, name=name))
-        note = f"Sheet{'s' if len(sheets) > 1 else ''} {listed([*map(quoted, sheets)], 20)}"
-        if unread := [quoted(sheet) for sheet in book.grids if sheet not in sheets]:
+                tables[sheet] = from_grid(book.grids[sheet], options.names, score)
+        # The sheet of a year without captures has only its header.
+        tables = {sheet: table for sheet, table in tables.items() if len(table.rows)} or tables
+        note = f"Sheet{'s' if len(tables) > 1 else ''} {listed([*map(quoted, tables)], 20)}"
+        if unread := [quoted(sheet) for sheet in book.grids if sheet not in tables]:
             note += f", and not {listed(unread)}"
-        tables[0].notes.insert(0, f"{note}.")
-        return tables
+        name = self._names[position]
+        for sheet, table in tables.items():
+            table.name = f"sheet {quoted(sheet)} of {name}" if len(tables) > 1 else name
+            table.notes.insert(0, f"{note}.")
+        return list(tables.values())
 
     def _require_sheets(self, options: Options) -> None:
         """Each sheet that the user named must be in some workbook, if there is any."""

@@ -76,7 +76,7 @@ def _means_something_else(column: Column, values: np.ndarray) -> bool:
     """Other numbers are stages or counts. A few other words are only slips of the pen."""
     strange = values == _NOT_A_STATE
     numbers = ~np.isnan(column.each(to_number, float))
-    return bool((strange & numbers).any() or strange.sum() > (values >= 0).sum() / 4)
+    return bool((strange & numbers).any() or strange.sum() > (values >= 0).sum() / 2)
 
 
 def states_of(frame: pd.DataFrame, name: str) -> np.ndarray:

@@ -29,15 +29,14 @@ def _tag(text: str) -> str | float:
     return math.nan if absent or _ROUNDED_TAG.fullmatch(text) else text
 
 
-def read_ids(parts: Sequence[Column], table: Table) -> np.ndarray:
+def read_ids(number: Column, table: Table, parts: Sequence[Column] = ()) -> np.ndarray:
     """Tag numbers as written, and NaN for whatever could join two animals into one.
 
-    The parts of a tag, such as a prefix and a number, are joined by hyphens.
+    The `parts` of a tag, such as a prefix and the `number` itself, are joined by hyphens.
     """
-    if len(parts) == 1:
-        return _read_tags(parts[0], table)
-    number = max(reversed(parts), key=lambda part: len(part.cells))
     numbers = _read_tags(number, table)
+    if not parts:
+        return numbers
     texts = [numbers if part is number else part.each(_part) for part in parts]
     tags = [
         "-".join(filter(None, row)) if isinstance(tag, str) else math.nan

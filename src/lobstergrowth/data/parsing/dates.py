@@ -125,9 +125,15 @@ def to_month(cell: Cell) -> float:
     return _MONTHS.get("".join(words(as_text(cell))), math.nan)
 
 
+def _to_year(cell: Cell) -> float:
+    """A year, also where a spreadsheet has grouped its thousands, as in 2,021."""
+    grouped = re.fullmatch(r"([12])[.,](\d{3})", cell) if isinstance(cell, str) else None
+    return float(grouped[1] + grouped[2]) if grouped else to_number(cell)
+
+
 def from_parts(year: Column, month: Column, day: Column) -> np.ndarray:
     """Dates from three columns."""
-    parts = [year.each(to_number, float), month.each(to_month, float), day.each(to_number, float)]
+    parts = [year.each(_to_year, float), month.each(to_month, float), day.each(to_number, float)]
     whole = np.logical_and.reduce([(part % 1 == 0) & (part >= 0) & (part < 1e4) for part in parts])
     packed = np.where(whole, parts[0] * 1e8 + parts[1] * 1e4 + parts[2], 0).astype(np.int64)
     distinct, codes = np.unique(packed, return_inverse=True)

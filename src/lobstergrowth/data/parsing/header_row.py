@@ -72,6 +72,8 @@ def find_header(grid: Grid, score: Score, figures: np.ndarray) -> Header:
     if rows[at][0] == "#" and len(cells) == commonest(grid.widths[figures > 1]) + 1:
         cells = cells[1:]  # In a white-space table the mark stands apart.
     units = rows[at + 1] if at + 1 < len(rows) and _are_units(rows[at + 1]) else []
+    if _has_measures(units) and any(map(_has_measures, rows[at + 2 :])):
+        units = []  # "0.1 mm" could be a unit, but not if the records are written so too.
     units = [unit.strip("#()[] -") for unit in units]
     return Header(cells, units, at - (grouped[at] != rows[at]), at + 1 + bool(units))
 
@@ -94,6 +96,11 @@ def _are_units(row: list[str]) -> bool:
     if not "".join(row).strip("-"):  # Dashes, for no unit.
         return True
     return bool(units) and not have_figures([cell for cell in row if cell not in units]).any()
+
+
+def _has_measures(row: list[str]) -> bool:
+    """Whether a row has such a cell as "61.5 mm"."""
+    return any(cell[:1].isdigit() and _is_unit(cell) for cell in row)
 
 
 def _is_unit(cell: str) -> bool:

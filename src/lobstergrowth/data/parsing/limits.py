@@ -13,7 +13,7 @@ WORKBOOK_CELLS = 5_000_000
 WORKBOOK_MEMORY = 1_000_000_000
 WORKBOOK_SECONDS = 60
 HASH_BYTES = 80  # for each value that pandas hashes: its table, the one it outgrew, and the codes
-RECORD_BYTES = 350  # for each row, through all the steps that pair and screen the records
+RECORD_BYTES = 200  # for each row, in reading its values, and again in pairing and screening
 
 
 def check(count: int, limit: int, what: str) -> None:

@@ -86,6 +86,7 @@ def _as_chosen(columns: Sequence[Column], layout: Layout, chosen: Chosen) -> Mat
         fits = [chosen_column(columns, layout, name, header) for header in wanted]
         if name == "id" and len(fits) > 1:
             result.tag_parts = fits
+            fits = [max(reversed(fits), key=lambda part: len(part.cells))]  # The number.
         if not fits:
             continue
         if twins := [other for other, column in result.found.items() if column is fits[0]]:

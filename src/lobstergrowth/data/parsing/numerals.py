@@ -21,7 +21,7 @@ _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([., ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,]
 _LOOKALIKES = str.maketrans("\u2212\u2013\uff0e\uff0c\xa0\u202f\u2009'\u2019", "--.,     ")
 _MINUS = "-\u2212\u2013"
 _LARGEST = 1e15
-_NUMBER_AND_WORD = r"[-+.,0-9]++\s?[^\W\d_]{1,12}\.?"
+_NUMBER_AND_WORD = r"[-+.,\uff0e\d]++\s?[^\W\d_]{1,12}\.?"
 
 
 def to_number(cell: Cell) -> float:
@@ -77,7 +77,7 @@ def split_units(column: Column, units: Mapping[str, float]) -> tuple[Column, lis
     """The column with "61.5" for "61.5 mm", and each distinct cell's unit, or "" for none."""
     cells, written = list(column.cells), [""] * len(column.cells)
     for code in matching(cells, _NUMBER_AND_WORD):
-        number, word = re.split(r"\s?(?=[^-+.,0-9\s])", str(cells[code]), maxsplit=1)
+        number, word = re.split(r"\s?(?=[^\W\d_])", str(cells[code]), maxsplit=1)
         if (unit := word.lower().rstrip(".")) in units:
             cells[code], written[code] = number, unit
     return replace(column, cells=cells) if any(written) else column, written
@@ -99,9 +99,17 @@ def read_numbers(
             raise Question(
                 f"{column.place(next(iter(either)))} could have decimals or thousands. "
                 f"Name the decimal mark with {hint('decimal', '.')} or {hint('decimal', ',')}.",
-                decimal=next(iter(either.values()))[-4],
+                decimal=_likeliest_mark(column, either),
             )
         for code, cell in either.items():
             if cell[-4] not in marks:
                 values[code] = float(cell[:-4] + cell[-3:])
     return values[column.codes]
+
+
+def _likeliest_mark(column: Column, either: dict[int, str]) -> str:
+    """Among whole numbers such as 95, the mark in 1.200 probably groups thousands."""
+    mark = next(iter(either.values()))[-4]
+    others = np.delete(to_numbers(column.cells), list(either))
+    groups_thousands = (others % 1 == 0).any() and not (others % 1 > 0).any()
+    return {".": ",", ",": "."}[mark] if groups_thousands else mark
