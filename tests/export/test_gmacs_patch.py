@@ -104,7 +104,7 @@ def test_every_kind_of_old_growth_is_removed(assessment, layout, growth):
     np.testing.assert_allclose(stock.annual()[0], mean("male"), 0, 1e-10)
 
 
-@pytest.mark.filterwarnings("ignore:Up to 70% of a class do not molt")
+@pytest.mark.filterwarnings("ignore:.*of a class do not molt")
 @pytest.mark.parametrize("form", ["whole", "molt"])
 def test_maturity_lines_are_kept_in_their_places(assessment, form):
     switches, fitted = "2 0 # males mature\n0 1", f"{parameter(77.7)}\n{parameter(0.07)}"
@@ -256,6 +256,27 @@ def test_the_command_takes_the_recommended_matrices(assessment):
     assert "logistic molt probability is within" in result.output
     np.testing.assert_allclose(stock.annual()[1], mean("female", 4), 0, 1.001e-5)
     assert len(stock.annual("new_draws/draw_0002.ctl")) == 2
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+@pytest.mark.parametrize(
+    ("matrices", "command", "advice"),
+    [
+        (crab_matrices(EDGES + 1), "patch-gmacs", "--bins stock.dat"),
+        (replace(MATRICES, _unmolted=None), "patch-gmacs", "--form whole"),
+        (replace(MATRICES, _unmolted=None), "export", "--format gmacs"),
+        (crab_matrices(EDGES, ["male, a", "female, a"]), "export", "--groups 'male, a,female, a'"),
+    ],
+)
+def test_the_commands_advise_with_their_flags(assessment, matrices, command, advice):
+    assessment(shells=2)
+    lg.save(matrices, "saved.lgz")
+    rest = "--format gmacs-molt" if command == "export" else "stock.ctl --data stock.dat"
+    words = shlex.split(f"{command} saved.lgz {rest} --out new.ctl")
+    message = str(CliRunner().invoke(program, words).exception)
+    assert shlex.split(message.split("`")[-2]) == shlex.split(advice)
+    if "--bins" not in advice:
+        assert CliRunner().invoke(program, words + shlex.split(advice)).exit_code == 0
 
 
 @pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")

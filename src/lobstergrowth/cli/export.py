@@ -8,7 +8,7 @@ import click
 from lobstergrowth._utils.display import Check
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import option
-from lobstergrowth.cli.saved import named_groups, saved_matrices, say_written
+from lobstergrowth.cli.saved import advising, named_groups, saved_matrices, say_written
 from lobstergrowth.errors import DataError
 from lobstergrowth.export.casal2 import write_casal2
 from lobstergrowth.export.gmacs import write_gmacs
@@ -28,6 +28,7 @@ FORMATS = {
     "wide": CSV_OPTIONS,
     "draws": CSV_OPTIONS,
 }
+OWN_FLAGS = {"form='whole'": "--format gmacs"}
 
 
 @click.command()
@@ -69,8 +70,10 @@ def export(saved: str, out: str, form: str, **options: Any) -> None:
             raise DataError(f"--{name.replace('_', '-')} is for the formats {takers}, not {form}.")
     matrices = saved_matrices(saved)
     if "classes" in given:
-        given["classes"] = _by_group(given["classes"], "--classes", "male=20,female=16")
-    say_written(out, matrices, _write(matrices, out, form, given))
+        given["classes"] = _classes(given["classes"])
+    with advising(OWN_FLAGS):
+        checks = _write(matrices, out, form, given)
+    say_written(out, matrices, checks, OWN_FLAGS)
 
 
 def _write(matrices: Matrices, out: str, form: str, given: dict[str, Any]) -> Iterable[Check]:
@@ -117,8 +120,8 @@ def _casal2_options(given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def _by_group(text: str, flag: str, example: str) -> Any:
+def _classes(text: str) -> Any:
     if "=" not in text:
         return values.value(text)
-    counts = values.assignments(values.items(text), flag, example)
+    counts = values.assignments(values.items(text), "--classes", "male=20,female=16")
     return {group: values.value(count) for group, count in counts.items()}

@@ -3,7 +3,8 @@
 import click
 
 from lobstergrowth.cli.options import option
-from lobstergrowth.cli.saved import named_groups, saved_matrices, say_written
+from lobstergrowth.cli.saved import advising, named_groups, saved_matrices, say_written
+from lobstergrowth.data.parsing.options import shell_word
 from lobstergrowth.export import gmacs, gmacs_patch
 
 
@@ -37,14 +38,16 @@ def patch_gmacs(
     the assessment's data file. CONTROL is the assessment's control file, which is not changed.
     """
     matrices = saved_matrices(saved)
-    checks = gmacs_patch.patch_gmacs(
-        matrices,
-        control,
-        data=data,
-        out=out,
-        form=form,
-        groups=named_groups(groups, matrices),
-        first=first,
-        draws=draws,
-    )
-    say_written(out, matrices, checks)
+    own_flags = {f"edges={data!r}": f"--bins {shell_word(data)}"}  # of the command that made them
+    with advising(own_flags):
+        checks = gmacs_patch.patch_gmacs(
+            matrices,
+            control,
+            data=data,
+            out=out,
+            form=form,
+            groups=named_groups(groups, matrices),
+            first=first,
+            draws=draws,
+        )
+    say_written(out, matrices, checks, own_flags)

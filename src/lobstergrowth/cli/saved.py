@@ -1,12 +1,14 @@
 """What the commands that export share: finding saved matrices, and saying what was written."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth.cli import values
+from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import say
-from lobstergrowth.errors import DataError
+from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.export.saved import load
 from lobstergrowth.projection.result import Matrices
 
@@ -40,7 +42,26 @@ def named_groups(text: str | None, matrices: Matrices) -> list[str] | None:
     return next((s for s in trimmed if set(s) <= set(matrices.groups)), values.items(text))
 
 
-def say_written(out: str, matrices: Matrices, checks: Iterable[Check] = ()) -> None:
+@contextmanager
+def advising(own_flags: Mapping[str, str]) -> Iterator[None]:
+    """Give an error's advice as flags. `own_flags` has those for advice that `as_flags` lacks."""
+    try:
+        yield
+    except (DataError, FitError) as error:
+        raise type(error)(_with_flags(error, own_flags)) from None
+
+
+def _with_flags(message: object, own_flags: Mapping[str, str]) -> str:
+    text = str(message)
+    for python, flags in own_flags.items():
+        text = text.replace(f"`{python}`", f"`{flags}`")
+    return as_flags(text)
+
+
+def say_written(
+    out: str, matrices: Matrices, checks: Iterable[Check], own_flags: Mapping[str, str]
+) -> None:
     for check in (*matrices.checks.failed, *checks):
-        say(check if check.passed else f"Warning: {check}", err=not check.passed)
+        text = _with_flags(check, own_flags)
+        say(text if check.passed else f"Warning: {text}", err=not check.passed)
     say(f"Wrote {out}, from {matrices.provenance['title']} on {matrices.provenance['source']}.")
