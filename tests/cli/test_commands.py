@@ -89,7 +89,8 @@ def test_fit_writes_tables_and_a_report_for_every_model(run, tmp_path, monkeypat
     if name != "gamma":  # matplotlib is slow, and draws the same plots for every model
         monkeypatch.setattr("lobstergrowth.report.layout.embedded", lambda draw: "")
     files = {"double": "tags.csv", "gamma": "molts.csv", "inverse-gaussian": "molts.csv"}
-    files |= dict.fromkeys(["likelihood", "generalized", "renewal"], "few.csv")
+    files["increment"] = "molts.csv"
+    files |= dict.fromkeys(["likelihood", "generalized", "renewal", "calendar"], "few.csv")
     file = files.get(name, "captures.csv")
     assert run(f"fit @{file} --model {name} --bins 60,70 --simulations 2 --out a").status == 0
     fit = lg.load(f"a/{name}_fit.lgz")

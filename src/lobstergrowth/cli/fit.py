@@ -14,7 +14,7 @@ from lobstergrowth.cli.options import (
     option,
     run_options,
 )
-from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
+from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options, required_files_argument
 from lobstergrowth.cli.running import announce, finish_findings
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.seasons import checked_seasons
@@ -32,7 +32,7 @@ from lobstergrowth.workflow.folder import check_out
 
 
 @click.command()
-@click.argument("file")
+@required_files_argument
 @option("--model", "NAME", f"One of {', '.join(sorted(model_classes()))}.", required=True)
 @option("--by", "A,B,...", "The columns whose levels get their own parameters, such as sex.")
 @option("--bootstrap", "N", "Replicates.", type=int, default=0)
@@ -42,7 +42,7 @@ from lobstergrowth.workflow.folder import check_out
 @option("--at", "NAME=VALUE", "A covariate's value in the matrices; repeatable.", multiple=True)
 @run_options
 @reader_options
-def fit(file: str, **given: Any) -> None:
+def fit(file: tuple[str, ...], **given: Any) -> None:
     """Fit one model, with its residuals and any bootstrap and matrices."""
     name, kind = given["model"], model_class(given["model"])
     check_out(given["out"], [name])

@@ -7,7 +7,7 @@ import click
 from lobstergrowth.cli import values
 from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import option, recommend_options
-from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
+from lobstergrowth.cli.reading import ALL_LAYOUTS, files_argument, read, reader_options
 from lobstergrowth.cli.running import announce, finish, repeating_command
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.records import Records
@@ -20,7 +20,7 @@ from lobstergrowth.workflow.recommend import recommend as run_recommend
 
 
 @click.command()
-@click.argument("file", required=False)
+@files_argument
 @option("--by", "A,B,...", "The groups, or none. By default the sexes, if there are two.")
 @option("--models", "A,B,...", "The candidates, in place of the usual ones.")
 @option("--year-start", "MONTH", "The month in which the matrices' year begins (1).", type=int)
@@ -29,14 +29,14 @@ from lobstergrowth.workflow.recommend import recommend as run_recommend
 @option("--bootstrap", "N", "Replicates, and so draws of each matrix.", type=int, default=200)
 @recommend_options
 @reader_options
-def recommend(file: str | None, **given: Any) -> None:
+def recommend(file: tuple[str, ...], **given: Any) -> None:
     """Choose a model for each sex, and write its annual matrix and a report.
 
     Without FILE it runs on a bundled example, which is simulated.
     """
     check_recommendation_out(given["out"])
     edges = values.edges(given["bins"])
-    data = read(file, given, TAG_LAYOUTS)[1]
+    data = read(file, given, ALL_LAYOUTS)[1]
     if not file:
         data = example_tags(seasonal=True)
     announce(data)

@@ -4,12 +4,11 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import click
-
 from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import (
     say,
 )
+from lobstergrowth.cli.reading import typed_words
 from lobstergrowth.data.parsing.options import shell_word
 from lobstergrowth.data.records import Records
 from lobstergrowth.export.output import write_folder
@@ -44,19 +43,5 @@ def finish_findings(findings: Findings, given: Mapping[str, Any], lines: Iterabl
 
 def repeating_command(seed: int) -> str:
     """The command as typed, with its seed, and without what cannot change the results."""
-    context = click.get_current_context()
-    words = ["lobstergrowth", str(context.info_name)]
-    for parameter in context.command.params:
-        name, flags = str(parameter.name), parameter.opts
-        source = context.get_parameter_source(name)
-        if name in ("out", "seed", "threads") or source != click.core.ParameterSource.COMMANDLINE:
-            continue
-        value = context.params[name]
-        if isinstance(value, bool):
-            words.append((flags if value else parameter.secondary_opts)[0])
-        elif isinstance(parameter, click.Argument):
-            words += value if isinstance(value, tuple) else [value]
-        else:
-            for each in value if parameter.multiple else [value]:
-                words += [flags[0], str(each)]
+    words = typed_words(without=("out", "seed", "threads"))
     return " ".join(map(shell_word, [*words, "--seed", str(seed), "--out", "DIR"]))

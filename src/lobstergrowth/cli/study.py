@@ -9,7 +9,7 @@ from lobstergrowth.cli.options import (
     option,
     run_options,
 )
-from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options
+from lobstergrowth.cli.reading import TAG_LAYOUTS, files_argument, read, reader_options
 from lobstergrowth.cli.running import announce, finish_findings
 from lobstergrowth.data.records import Tags
 from lobstergrowth.inference.sweep import PENALTIES
@@ -24,7 +24,7 @@ from lobstergrowth.workflow.study import study as run_study
 
 
 @click.command()
-@click.argument("file", required=False)
+@files_argument
 @option("--models", "A,B,...", "Any tag models.", default=",".join(MODELS))
 @option("--by", "A,B,...", "The groups, or none. By default the sexes, if there are two.")
 @option("--bootstrap", "N", "Replicates for each model.", type=int, default=10_000)
@@ -39,7 +39,7 @@ from lobstergrowth.workflow.study import study as run_study
 )
 @run_options
 @reader_options
-def study(file: str | None, **given: Any) -> None:
+def study(file: tuple[str, ...], **given: Any) -> None:
     """Fit, bootstrap, project and compare several models.
 
     Without FILE it runs on the bundled example, which is simulated.

@@ -6,6 +6,7 @@ from importlib.resources import as_file, files
 from lobstergrowth._utils.validation import flag
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.tags import read_tags
+from lobstergrowth.errors import unwarned
 
 
 def example_tags(*, seasonal: bool = False) -> Tags:
@@ -23,5 +24,7 @@ def example_tags(*, seasonal: bool = False) -> Tags:
     name, source = "example.csv", "the simulated example"
     if flag("seasonal", seasonal):
         name, source = "example_seasonal.csv", "the simulated seasonal example"
-    with as_file(files("lobstergrowth.data") / name) as path:
-        return replace(read_tags(path), source=source)
+    # The reader flags a few large molts, and here they are known to be no errors.
+    with as_file(files("lobstergrowth.data") / name) as path, unwarned():
+        tags = read_tags(path)
+    return replace(tags, source=source, flagged=tags.flagged.iloc[:0], _warnings=())

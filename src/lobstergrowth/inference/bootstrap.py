@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth._core.problem import Status
 from lobstergrowth._core.resample import Resampler
@@ -162,21 +162,20 @@ def _resampler(fit: Fit, refits: list[Refit], plan: _Plan) -> Resampler:
         owner = units.loc[refit.rows].to_numpy(copy=True)
         weight = multiples.loc[refit.rows].to_numpy(copy=True)
         others = np.broadcast_to(refit.others, owner.shape)
-        owner[others >= 0] = len(members) + other_units.to_numpy()[others[others >= 0]]
+        owner[others >= 0] = np.size(members) + other_units.to_numpy()[others[others >= 0]]
         weight[others >= 0] = 1
         owners.append(owner)
         weights.append(weight)
     every_member = np.append(members, other_members)
-    return Resampler(problems, owners, weights, every_member, len(other_members))
+    return Resampler(problems, owners, weights, every_member, np.size(other_members))
 
 
-def _units(frame: pd.DataFrame, cluster: tuple[str, ...]) -> tuple[pd.Series, Array, pd.Series]:
+def _units(frame: pd.DataFrame, cluster: tuple[str, ...]) -> tuple[pd.Series, ArrayLike, pd.Series]:
     """Each record's unit; each unit's members; and each record's weight for one member drawn."""
     counts = pd.Series(animal_counts(frame), frame.index)
     if cluster:
         batches = batch_numbers(frame, cluster)
-        one_each = np.ones(batches.nunique()).astype(float)
-        return batches, one_each, counts
+        return batches, np.ones(batches.nunique()), counts
     animals = animal_numbers(frame)
     return animals, counts.groupby(animals).first().to_numpy(float), pd.Series(1.0, frame.index)
 

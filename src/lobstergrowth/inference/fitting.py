@@ -70,9 +70,21 @@ def refit(fit: Fit, data: Records, model: Model | None = None) -> Fit:
     return fit_quietly(model or fit.model, data, by=fit.by, start=fit)
 
 
+def with_common_settings(fit: Fit) -> Fit:
+    """The fit with one range of outliers for all groups, so that a pooled fit is nested in it."""
+    if fit.data is None or not fit.model._by_group:
+        return fit
+    return fit_quietly(fit.model, fit.data, by=fit.by, start=fit, own_settings=False)
+
+
 @unwarned()
 def fit_quietly(
-    model: Model, data: Records, *, by: str | Sequence[str] | None = None, start: Fit | None = None
+    model: Model,
+    data: Records,
+    *,
+    by: str | Sequence[str] | None = None,
+    start: Fit | None = None,
+    own_settings: bool = True,
 ) -> Fit:
     """`fit`, for callers that report its checks themselves."""
     from scipy.linalg import block_diag
@@ -94,7 +106,7 @@ def fit_quietly(
         raise FitError(f"{model.title} can use none of these records ({counted}).")
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
-    model = model._bind_groups(split(grouped, by), by)
+    model = model._bind_groups(split(grouped, by) if own_settings else {}, by)
     groups = split(frame, by)
     together = fitted_together(model, groups)
     estimates = [_estimate(model, some, _start_values(start, model, some)) for some in together]

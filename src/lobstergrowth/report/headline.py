@@ -23,7 +23,8 @@ def headline(found: Recommended) -> Iterator[str]:
         yield from group_sentences(found, group)
     if found.stratified_by is not None:
         yield weights_sentence(found)
-    yield f"The matrices' year runs {months_text(found.matrices.seasons['annual'])}."
+    if found.matrices._spans_time():
+        yield f"The matrices' year runs {months_text(found.matrices.seasons['annual'])}."
 
 
 def miscalibrated_groups(found: Recommended) -> list[str]:
@@ -36,10 +37,11 @@ def group_sentences(found: Recommended, group: str) -> Iterator[str]:
     name = "" if group == "all" else f"{group}: "
     yield f"{name}{chosen_title(found, group)}. {found._verdicts[group]}"
     typical = typical_growth(found, group)
+    unit = " mm a year" if found.matrices._spans_time() else " mm a molt"
     for kind, rows in typical.groupby("group", sort=False):
         stock, strata = rows[rows["stratum"] == STOCK].iloc[0], rows[rows["stratum"] != STOCK]
         which = "" if kind == group else f" ({kind})"
-        yield f"  At {stock['size']:g} mm{which}, growth is {growth_text(stock, ' mm a year')}."
+        yield f"  At {stock['size']:g} mm{which}, growth is {growth_text(stock, unit)}."
         weights = found.weights[found.weights["group"] == group]
         own = strata[strata["stratum"].isin(weights.loc[weights["own_estimate"], "stratum"])]
         if len(own):

@@ -24,7 +24,6 @@ from lobstergrowth.projection.result import Matrices
 FEWEST_REPLICATES = 100
 # What one model may raise on awkward data, without that being a reason to lose the others.
 RECOVERABLE_ERRORS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
-SETBACKS = RECOVERABLE_ERRORS
 
 
 def model_class(name: object) -> type[Model]:

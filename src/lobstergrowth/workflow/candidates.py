@@ -11,6 +11,7 @@ from lobstergrowth.evaluation.comparison import titles_of
 from lobstergrowth.inference.fitting import fit_quietly, refit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
+from lobstergrowth.models.calendar.model import MoltCalendar
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.schnute import Schnute
 from lobstergrowth.models.renewal.model import MoltRenewal
@@ -33,6 +34,7 @@ CURVE_TERMS = ("seasonal", "outliers")
 
 # About fifteen animals for each parameter. The slowest come first, so that threads end together.
 BUILT_IN = (
+    Candidate("Molt calendar", MoltCalendar(), 200, needs_months=True, takes_classes=True),
     Candidate(
         "Molt renewal with a bend", MoltRenewal(seasonal=True, bend=True), 300, ("seasonal",)
     ),

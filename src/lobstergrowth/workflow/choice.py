@@ -19,11 +19,11 @@ from lobstergrowth.evaluation.cross_validation import (
     ranked,
 )
 from lobstergrowth.evaluation.folds import deal_animals, deal_batches
-from lobstergrowth.inference.batches import FEWEST_BATCHES, batch_numbers
 from lobstergrowth.inference.fitting import refit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS
 from lobstergrowth.workflow.candidates import Candidate, fit_candidate
+from lobstergrowth.workflow.plan import Plan
 from lobstergrowth.workflow.strata import Levels, animals_by_level, find_levels
 
 FOLDS = 5
@@ -43,14 +43,13 @@ class Trial:
 class Group:
     """One group's records, and what has been tried on them.
 
-    If the group has `levels`, its column of areas holds the levels as a model sees them. `cluster`
-    is empty, and `batches` None, if it has too few batches to resample.
+    If the group has `levels`, its column of areas holds the levels as a model sees them. `batches`
+    is None if it has too few batches to resample.
     """
 
     name: str
     by: tuple[str, ...]
     scoring: Scoring
-    cluster: tuple[str, ...]
     batches: pd.Series | None
     area: str | None
     animals_by_area: pd.Series  # as recorded
@@ -91,30 +90,21 @@ class Group:
         return list(table.index[~table["worse"]])
 
 
-def make_group(
-    name: str,
-    tags: Tags,
-    by: tuple[str, ...],
-    area: str | None,
-    cluster: tuple[str, ...],
-    seed: int,
-) -> Group:
+def make_group(name: str, tags: Tags, plan: Plan) -> Group:
     """Nothing here depends on which other groups are in the file."""
-    frame = tags.frame
+    frame, area, seed = tags.frame, plan.area, plan.seed
     animals = pd.Series(dtype=float) if area is None else animals_by_level(frame, area)
     levels = None if area is None else find_levels(frame, area)
     if levels is not None:
         frame = frame.assign(**{str(area): levels.fitted})
-    batches = batch_numbers(frame, cluster) if cluster else None
-    if batches is None or batches.nunique() < FEWEST_BATCHES:
-        cluster, batches = (), None
+    batches = plan.batches(frame)
     rng = np.random.default_rng(seed)
     if batches is not None and batches.nunique() >= FEWEST_BATCHES_TO_DEAL:
         folds = deal_batches(frame, batches, FOLDS, rng)
     else:
         folds = deal_animals(frame, FOLDS, rng)
     scoring = Scoring(replace(tags, frame=frame), folds, cell_width(frame), True, seed)
-    return Group(name, by, scoring, cluster, batches, area, animals, levels)
+    return Group(name, plan.by, scoring, batches, area, animals, levels)
 
 
 def try_candidates(

@@ -9,11 +9,10 @@ import pandas as pd
 from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth._utils.parallel import generator
 from lobstergrowth._utils.tasks import run_tasks
-from lobstergrowth.data.factors import levels_of, split
+from lobstergrowth.data.factors import levels_of
 from lobstergrowth.data.records import Tags
 from lobstergrowth.errors import FitError
 from lobstergrowth.evaluation.calibration import Calibration, calibrate
-from lobstergrowth.inference.bootstrap import bootstrap
 from lobstergrowth.inference.draws import draw_parameters
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.projection.matrix_checks import matrix_checks
@@ -41,12 +40,7 @@ class Choice:
 
 def from_tags(tags: Tags, models: object, plan: Plan) -> Recommendation:
     given = checked_models(models)
-    groups = [
-        make_group(name, replace(tags, frame=frame), plan.by, plan.area, plan.cluster, plan.seed)
-        for name, frame in split(tags.frame.dropna(subset=list(plan.by)), plan.by).items()
-    ]
-    if not groups:
-        raise FitError(f"No record has a {' and '.join(plan.by)}. To pool them, try `by=[]`.")
+    groups = [make_group(name, records, plan) for name, records in plan.groups(tags).items()]
     try_candidates(groups, {x.name: candidates_for(x.tags, given) for x in groups}, plan.threads)
     _require_trials(groups)
     choices = run_tasks([partial(_choose, x, plan) for x in groups], plan.threads, "Calibrating")
@@ -55,7 +49,7 @@ def from_tags(tags: Tags, models: object, plan: Plan) -> Recommendation:
 
     calibration = _joined_calibration([choice.calibration for choice in choices])
     checks = [*calibration.checks, *(check for choice in choices for check in choice.checks)]
-    checks += _record_checks(tags, plan)
+    checks += plan.record_checks(tags)
     failed = tuple(check for check in checks if not check.passed)
     title = "; ".join(x.title + (f" ({x.group.name})" if plan.by else "") for x in choices)
     stratified = any(choice.group.is_stratified(choice.fit) for choice in choices)
@@ -110,7 +104,7 @@ def _choose(group: Group, plan: Plan) -> Choice:
         calibrations[title] = calibrate(
             [(fit, folds.held_out(fold)) for fold, fit in enumerate(fits)],
             plan.edges,
-            year_start=plan.year_start,
+            year_start=plan.seasons["annual"][0],
             stratum=None if group.levels is None else group.area,
             by=plan.by,
         )
@@ -135,17 +129,10 @@ def _choose(group: Group, plan: Plan) -> Choice:
 
 def _resampled(choice: Choice, plan: Plan) -> Choice:
     """With its replicates, and with the fit's checks among its own."""
-    group, fit, checks = choice.group, choice.fit, []
-    if plan.bootstrap:
-        fit = bootstrap(
-            fit,
-            plan.bootstrap,
-            rng=plan.seed,
-            threads=None if plan.executor else plan.threads,
-            executor=plan.executor,
-            cluster=group.cluster,
-        )
-        checks = [] if group.cluster else [verdicts.fallback_check(group, plan.cluster)]
+    group = choice.group
+    fit = plan.resampled(choice.fit, group.batches is not None)
+    fell_back = plan.bootstrap and group.batches is None
+    checks = [verdicts.fallback_check(plan.cluster)] if fell_back else []
     named = [replace(check, group=group.name) for check in (*fit.checks, *checks, *choice.checks)]
     return replace(choice, fit=fit, checks=tuple(named))
 
@@ -169,17 +156,6 @@ def _joined_calibration(parts: Sequence[Calibration]) -> Calibration:
         excluded=joined(lambda part: part.excluded).sort_values("row", ignore_index=True),
         checks=Checks(tuple(check for part in parts for check in part.checks)),
     )
-
-
-def _record_checks(tags: Tags, plan: Plan) -> list[Check]:
-    checks = [Check("reading", False, doubt) for doubt in tags._warnings]
-    if ungrouped := int(tags.frame[list(plan.by)].isna().any(axis=1).sum()):
-        message = (
-            f"{ungrouped:,} of {len(tags):,} records have no {' or '.join(plan.by)}, and were left "
-            "out. To use them, try `by=[]`."
-        )
-        checks.append(Check("records", False, message))
-    return checks
 
 
 def _comparison(choice: Choice) -> pd.DataFrame:
@@ -206,5 +182,4 @@ def _weights_table(choices: Sequence[Choice], levels: Sequence[str], plan: Plan)
             weight = share if plan.weights is None else plan.weights[level]
             own = group.is_stratified(choice.fit) and level in group.own_levels
             rows.append((group.name, level, animals, weight, own))
-    columns = ["group", "stratum", "animals", "weight", "own_estimate"]
-    return pd.DataFrame(rows, columns=columns).astype({"own_estimate": bool})
+    return pd.DataFrame(rows, columns=stock.WEIGHT_COLUMNS).astype({"own_estimate": bool})

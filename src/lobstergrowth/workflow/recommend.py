@@ -9,7 +9,7 @@ from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import warn_failed
 from lobstergrowth._utils.parallel import Seed, chosen_seed, thread_count, using_threads
 from lobstergrowth.data.factors import require_columns
-from lobstergrowth.data.records import Records, require_tags
+from lobstergrowth.data.records import Molts, Records, require_tags
 from lobstergrowth.data.roles import area_column
 from lobstergrowth.errors import unwarned
 from lobstergrowth.export.output import PathLike, write_folder
@@ -18,6 +18,7 @@ from lobstergrowth.models.base import Model
 from lobstergrowth.projection.bins import Edges, checked_edges, default_edges, sizes_in
 from lobstergrowth.workflow.analysis import default_groups
 from lobstergrowth.workflow.folder import check_recommendation_out, recommendation_files
+from lobstergrowth.workflow.from_molts import from_molts
 from lobstergrowth.workflow.from_tags import from_tags
 from lobstergrowth.workflow.plan import Plan
 from lobstergrowth.workflow.recommendation import Recommendation
@@ -89,10 +90,11 @@ def recommend(
     require_columns(frame, by, "to group by")
     cluster = default_cluster(frame) if cluster is None else validation.names("cluster", cluster)
     area = area_column(frame.drop(columns=list(by)))
+    first_month = validation.whole("year_start", 1 if year_start is None else year_start, 1, 12)
     plan = Plan(
         by=by,
         edges=default_edges(sizes_in(frame)) if edges is None else checked_edges(edges),
-        year_start=validation.whole("year_start", 1 if year_start is None else year_start, 1, 12),
+        seasons={"annual": tuple((first_month - 1 + step) % 12 + 1 for step in range(12))},
         area=area,
         weights=checked_weights(weights, frame, area),
         cluster=cluster,
@@ -105,7 +107,10 @@ def recommend(
     if out is not None:
         check_recommendation_out(out)
     with unwarned(), using_threads(plan.threads):
-        result = from_tags(require_tags(tags), models, plan)
+        if isinstance(tags, Molts):
+            result = from_molts(tags, models, plan)
+        else:
+            result = from_tags(require_tags(tags), models, plan)
     if out is not None:
         write_folder(out, recommendation_files(result, command=None, threads=threads))
     warn_failed(check for check in result.checks if check.name != "reading")

@@ -10,7 +10,6 @@ import pandas as pd
 
 from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth._utils.tasks import run_tasks
-from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.growth.base import Array, MatrixRequest, Projection, bin_widths
 from lobstergrowth.inference.result import Fit
@@ -19,6 +18,7 @@ from lobstergrowth.workflow.choice import Group
 
 LEVEL = 0.95  # of the intervals of growth
 FEWEST_EFFECTIVE = 3.0  # batches: with fewer, Student's t would give an interval of no use
+WEIGHT_COLUMNS = ["group", "stratum", "animals", "weight", "own_estimate"]
 
 # One group's projections by scenario. There is one scenario unless the model tells kinds apart.
 Projections = dict[str, Projection]
@@ -43,7 +43,10 @@ class ByLevel:
 
     def widening(self, level: str | None) -> float:
         """For the interval of this level's growth, or of the stock's if it is None."""
-        return _interval_widening(self.group, None if None in self.projections else level)
+        group, frame = self.group, self.group.tags.frame
+        if level in group.own_levels and None not in self.projections:
+            frame = frame[frame[str(group.area)] == level]
+        return interval_widening(frame, group.batches)
 
     def _mixed(self, shares: pd.Series) -> Projections:
         """The levels' matrices averaged within each draw."""
@@ -108,7 +111,7 @@ def growth_table(
     return pd.concat(tables, ignore_index=True)
 
 
-def _interval_widening(group: Group, level: str | None) -> float:
+def interval_widening(frame: pd.DataFrame, batches: pd.Series | None) -> float:
     """How much a bootstrap of so few batches understates an interval, as a factor.
 
     It is Student's t over the normal quantile, with Bessel's correction. A few large batches count
@@ -116,13 +119,9 @@ def _interval_widening(group: Group, level: str | None) -> float:
     """
     from scipy.special import stdtrit
 
-    if group.batches is None:
+    if batches is None:
         return 1.0
-    frame = group.tags.frame
-    counts = pd.Series(animal_counts(frame), frame.index)
-    if level in group.own_levels:
-        counts = counts[labels(frame[str(group.area)]) == level]
-    sizes = counts.groupby(group.batches).sum()
+    sizes = pd.Series(animal_counts(frame), frame.index).groupby(batches).sum()
     effective = max(sizes.sum() ** 2 / (sizes**2).sum(), FEWEST_EFFECTIVE)
     upper = (1 + LEVEL) / 2
     ratio = stdtrit(effective - 1, upper) / NormalDist().inv_cdf(upper)

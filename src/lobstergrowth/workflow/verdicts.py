@@ -50,7 +50,7 @@ def _faults(rows: pd.DataFrame) -> str:
     return joined([f"{fault} for {subset}" for fault, subset in pairs])
 
 
-def fallback_check(group: Group, cluster: tuple[str, ...]) -> Check:
+def fallback_check(cluster: tuple[str, ...]) -> Check:
     """For a group whose intervals come from resampling animals."""
     found = "no area or year of release"
     if cluster:
@@ -60,7 +60,7 @@ def fallback_check(group: Group, cluster: tuple[str, ...]) -> Check:
         "differences between places and years. If a column says which animals were released "
         "together, give it as `cluster`."
     )
-    return Check("batches", False, message, group.name)
+    return Check("batches", False, message)
 
 
 def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
