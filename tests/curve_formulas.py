@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.stats import norm
 
 import lobstergrowth as lg
-from lobstergrowth.published.printed import printed_fit
+from lobstergrowth.inference.typed import typed_fit
 
 TRUTH = {"g_alpha": 14, "g_beta": 6, "nu": 0.3, "s": 1.0}
 SPREADS = {
@@ -65,7 +65,7 @@ def recaptures(values=TRUTH, count=400, form="linear", seed=0):
 
 def known_fit(model, values):
     """A fit with these values and no data."""
-    return printed_fit(model, "a truth", {"all": [values[p.name] for p in model._parameters()]})
+    return typed_fit(model, "a truth", {"all": [values[p.name] for p in model._parameters()]})
 
 
 def fish_tags(folder, name):

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 import lobstergrowth as lg
-from lobstergrowth.published.printed import printed_fit
+from lobstergrowth.inference.typed import typed_fit
 
 MODELS = {"gamma": lg.GammaProcess, "inverse-gaussian": lg.InverseGaussianProcess}
 TRUTHS = {
@@ -30,7 +30,7 @@ def increments(name, theta, size, days):
 
 
 def true_fit(name):
-    return printed_fit(MODELS[name](), "a known truth", {"all": TRUTHS[name]})
+    return typed_fit(MODELS[name](), "a known truth", {"all": TRUTHS[name]})
 
 
 def molt_table(name, seed, animals=60, molts=4):

@@ -8,8 +8,8 @@ import lobstergrowth as lg
 from lobstergrowth._core.random_coefficients import Captures
 from lobstergrowth._core.resample import times_drawn
 from lobstergrowth._utils.parallel import new_key
+from lobstergrowth.inference.typed import typed_fit
 from lobstergrowth.models.curves.chains import chain
-from lobstergrowth.published.printed import printed_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -35,7 +35,7 @@ def theta(truth=TRUTH):
 
 
 def true_fit(truth=TRUTH, **settings):
-    return printed_fit(lg.RandomCoefficients(**settings), "a known truth", {"all": theta(truth)})
+    return typed_fit(lg.RandomCoefficients(**settings), "a known truth", {"all": theta(truth)})
 
 
 def failed(fit):

@@ -8,7 +8,7 @@ from scipy.optimize import curve_fit
 import lobstergrowth as lg
 from lobstergrowth.errors import unwarned
 from lobstergrowth.inference.fitting import fit_quietly
-from lobstergrowth.published.printed import printed_fit
+from lobstergrowth.inference.typed import typed_fit
 
 FABENS = {"l_inf": 130, "k": 0.25, "sigma": 2}
 
@@ -51,7 +51,7 @@ def test_t0_from_juveniles_is_their_least_squares_fit():
     sizes = rng.normal(130 * -np.expm1(-0.25 * (ages - 0.2)), 2)
     (t0,), variance = curve_fit(lambda age, t0: 130 * -np.expm1(-0.25 * (age - t0)), ages, sizes)
     # With the curve all but known, the uncertainty is that of the juveniles.
-    fit = printed_fit(lg.Fabens(), "", {"all": [*FABENS.values()]}, covariance=1e-14 * np.eye(3))
+    fit = typed_fit(lg.Fabens(), "", {"all": [*FABENS.values()]}, covariance=1e-14 * np.eye(3))
     found = lg.curve_parameters(fit, known=(ages, sizes), simulations=400, rng=1).loc["all"]
     assert found["estimate"]["t0"] == pytest.approx(t0, abs=1e-6)
     assert found["sd"]["t0"] == pytest.approx(variance.item() ** 0.5, rel=0.12)

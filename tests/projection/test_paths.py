@@ -4,7 +4,7 @@ from scipy import stats
 from tank_molts import MODELS, TRUTHS, grow, molt_table, true_fit
 
 import lobstergrowth as lg
-from lobstergrowth.published.printed import printed_fit
+from lobstergrowth.inference.typed import typed_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
@@ -33,7 +33,7 @@ def test_paths_and_their_mean_match_a_plain_simulation(name):
 
 
 def test_a_fixed_period_gives_known_steps():
-    steady = printed_fit(lg.DoubleRegression(), "a known truth", {"all": [99.5, 0, 1, 5, 1e-9]})
+    steady = typed_fit(lg.DoubleRegression(), "a known truth", {"all": [99.5, 0, 1, 5, 1e-9]})
     result = lg.growth_paths(steady, start_size=50, years=1, animals=130, rng=1)
     last = result.paths[result.paths["animal"] == 129]
     np.testing.assert_allclose(last["years"] * 365.25, [0, 100, 200, 300])
@@ -79,10 +79,10 @@ def test_bad_input_is_explained(fit):
     with pytest.raises(lg.DataError, match="start_size"):
         lg.growth_paths(true_fit("gamma"))
     with pytest.raises(lg.FitError, match="no molts"):
-        lg.growth_paths(printed_fit(lg.Fabens(), "a curve", {"all": [150, 0.3, 2]}))
+        lg.growth_paths(typed_fit(lg.Fabens(), "a curve", {"all": [150, 0.3, 2]}))
     with pytest.raises(lg.DataError, match="years"):
         lg.growth_paths(fit, years=0)
-    frantic = printed_fit(lg.GammaProcess(), "a slip", {"all": [1e-6, 0, 0.5, 180, 1e-3, 1]})
+    frantic = typed_fit(lg.GammaProcess(), "a slip", {"all": [1e-6, 0, 0.5, 180, 1e-3, 1]})
     with pytest.raises(lg.FitError, match="cannot be simulated"):
         lg.growth_paths(frantic, start_size=10, animals=5)
 

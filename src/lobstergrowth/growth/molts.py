@@ -62,6 +62,7 @@ class MoltGrowth(Growth):
     """
 
     usual_draws: ClassVar[int] = 100
+    starts_at_molt: ClassVar[bool] = True  # whether a history's first wait is a whole period
 
     def __init__(
         self,

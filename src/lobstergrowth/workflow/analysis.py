@@ -20,6 +20,7 @@ from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
 from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.result import Matrices
+from lobstergrowth.workflow.checked_fit import with_misfit_checks
 
 FEWEST_REPLICATES = 100
 # What one model may raise on awkward data, without that being a reason to lose the others.
@@ -72,7 +73,7 @@ class Analysis:
     doubts: list[tuple[str, Check]] = field(default_factory=list)
 
     def fit(self, name: str, model: Model, by: Sequence[str]) -> None:
-        self.fits[name] = fit_quietly(model, self.data, by=by)
+        self.fits[name] = with_misfit_checks(fit_quietly(model, self.data, by=by))
 
     @unwarned()
     def bootstrap(self, name: str, n: int, parametric: bool = False) -> None:

@@ -21,6 +21,7 @@ from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.recommended import STOCK, deciding_failures
 from lobstergrowth.workflow import stock, verdicts
 from lobstergrowth.workflow.candidates import candidates_for, checked_models, too_few_for_some
+from lobstergrowth.workflow.checked_fit import with_misfit_checks
 from lobstergrowth.workflow.choice import Group, make_group, try_candidates
 from lobstergrowth.workflow.plan import Plan
 from lobstergrowth.workflow.recommendation import Recommendation
@@ -113,7 +114,7 @@ def _choose(group: Group, plan: Plan) -> Choice:
     else:
         title = survivors[0]
 
-    fit = group.trials[title].fit
+    fit = with_misfit_checks(group.trials[title].fit)
     request = plan.request(1, 1)
     checks = [
         *matrix_checks(fit, scenarios(fit), plan.edges, request.seasons, {}, 1),
