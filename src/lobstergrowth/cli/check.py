@@ -6,6 +6,8 @@ from typing import Any
 import click
 
 from lobstergrowth.cli import values
+from lobstergrowth.cli.advice import as_flags
+from lobstergrowth.cli.fit import fit as fit_command
 from lobstergrowth.cli.options import option, say
 from lobstergrowth.cli.reading import (
     ALL_LAYOUTS,
@@ -20,7 +22,7 @@ from lobstergrowth.data.records import Records, Tags, doubtful_rows
 from lobstergrowth.data.seasons import checked_seasons, with_season
 from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.inference.fitting import fit_quietly
-from lobstergrowth.models.base import Model, count_reasons, left_out
+from lobstergrowth.models.base import Model
 from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS, default_groups, groups_for
 
 MOST_RECORDS = 20_000  # that a model is tried on. A fit to a sample would say little of the whole.
@@ -65,7 +67,9 @@ def _try_models(data: Records, by: tuple[str, ...]) -> None:
         answer, *reasons = _trial(kind(), data, by)
         say(f"  {name:<21}{answer}")
         for reason in reasons:
-            say(textwrap.indent(textwrap.fill(reason, 92), " " * 6))
+            with click.Context(fit_command):  # Its flags are those that the advice needs.
+                say(textwrap.indent(textwrap.fill(as_flags(reason), 92), " " * 6))
+    say("`lobstergrowth recommend` chooses among the models, and `lobstergrowth fit` fits any one.")
 
 
 def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
@@ -75,9 +79,9 @@ def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
     """
     if not isinstance(data, model._records):
         return [f"no: it needs {'tag recaptures' if model._records is Tags else 'single molts'}"]
+    if model._costly or len(data) > MOST_RECORDS:
+        return ["not tried: a fit is slow"]
     try:
-        if model._costly or len(data) > MOST_RECORDS:
-            return _untried(model, data, by)
         fit = fit_quietly(model, data, by=groups_for(model, data, by))
     except RECOVERABLE_ERRORS as error:
         fits_pooled = by and _trial(model, data, ())[0].startswith("yes")
@@ -85,13 +89,3 @@ def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
     doubts = [str(check) for check in fit.checks.failed]
     used = counted(int(fit.records.sum()), "animal" if "count" in data.frame else "record")
     return [f"yes, with warnings: {used}" if doubts else f"yes: {used}", *doubts]
-
-
-def _untried(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
-    """What can be said without a fit: whether the model can use any of the records."""
-    frame = model._prepare(data.frame)
-    reasons = left_out(frame, model._bind(frame, by)._unusable(frame))
-    if len(reasons) == len(frame):
-        return ["no", f"It can use none of these records ({count_reasons(reasons)})."]
-    usable = counted(len(frame) - len(reasons), "record")
-    return [f"not tried, as a fit is slow: it can use {usable}"]

@@ -120,7 +120,7 @@ _STATES = {
 _CLASS = f"(?:{SIZE})?(?:class|bin|clase)(?:de{SIZE})?"
 _STAGES = {"release": RELEASE, "recapture": RECAPTURE}
 _CLASSES = {f"{stage}_size": _at(words, _CLASS) for stage, words in _STAGES.items()}
-_ENDS = {"lower": "lower|low|lo|min|from", "upper": "upper|high|hi|max|to"}
+_ENDS = {"lower": "lower|low|min|from", "upper": "upper|high|max|to"}
 _CLASS_LIMITS = {
     f"{stage}_{end}": _at(ends, f"(?:{words})(?:{_CLASS}|{SIZE})?")
     + f"|(?:{words})(?:{ends}){SIZE}"
@@ -165,12 +165,13 @@ def state_of(header: str) -> str | None:
 
 def limit_of(header: str) -> str | None:
     """Which limit of a size class a header names, such as `release_lower`, if any."""
-    return _first_match(_CLASS_LIMITS, header)
+    names_an_end = re.search("|".join(_ENDS.values()), key(header))  # Spares compiling the rest.
+    return _first_match(_CLASS_LIMITS, header) if names_an_end else None
 
 
 def class_of(header: str) -> str | None:
     """The size whose class a header names, such as `release_size` for "Class at release"."""
-    return _first_match(_CLASSES, header)
+    return _first_match(_CLASSES, header) if re.search("clas|bin", key(header)) else None
 
 
 def _first_match(patterns: Mapping[str, str], header: str) -> str | None:
