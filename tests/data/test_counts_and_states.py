@@ -51,6 +51,14 @@ def test_a_count_beside_a_tag_number_is_doubted(read, doubted):
     assert list(read(text.format("count"), columns={"count": None}).frame)[-1] == "count_"
 
 
+def test_a_column_that_counts_nothing_keeps_its_header(read):
+    worded = read("L1,L2,days,count\n60,62,9,many\n61,66,9,few")
+    assert worded.frame["count"].tolist() == ["many", "few"]
+    assert animal_counts(worded.frame).tolist() == [1, 1]
+    assert "2 records from" in repr(worded)
+    assert list(read("L1,L2,days,Count\n60,62,9,1\n61,66,9,1").frame)[-1] == "Count"
+
+
 @pytest.mark.parametrize("cell", ["-1", "-3", "2.5", "1e12"])
 def test_impossible_counts(read, cell):
     with pytest.raises(lg.DataError, match=r"row 5.*cannot be a number of animals"):

@@ -18,7 +18,7 @@ from lobstergrowth.cli.reading import (
 )
 from lobstergrowth.data.factors import require_columns
 from lobstergrowth.data.parsing.cells import counted
-from lobstergrowth.data.records import Records, Tags, doubtful_rows
+from lobstergrowth.data.records import Records, Tags, doubtful_rows, has_counts
 from lobstergrowth.data.seasons import checked_seasons, with_season
 from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.inference.fitting import fit_quietly
@@ -87,5 +87,5 @@ def _trial(model: Model, data: Records, by: tuple[str, ...]) -> list[str]:
         fits_pooled = by and _trial(model, data, ())[0].startswith("yes")
         return ["only with the groups pooled" if fits_pooled else "no", str(error)]
     doubts = [str(check) for check in fit.checks.failed]
-    used = counted(int(fit.records.sum()), "animal" if "count" in data.frame else "record")
+    used = counted(int(fit.records.sum()), "animal" if has_counts(data.frame) else "record")
     return [f"yes, with warnings: {used}" if doubts else f"yes: {used}", *doubts]

@@ -69,7 +69,7 @@ class Account:
             rows = pd.Index(reading.table.rows[reading.kept], name="row")
             parts.append(pd.DataFrame({name: values[name][reading.kept] for name in values}, rows))
         limits.require_memory(room)
-        if any("count" in part for part in parts):
+        if any("count" in part for part in parts):  # A row of the other sources is one animal.
             parts = [part if "count" in part else part.assign(count=1) for part in parts]
         return _stacked(parts)
 

@@ -17,6 +17,7 @@ from lobstergrowth.data.parsing.options import Options
 from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Tags
 from lobstergrowth.data.sources import Source
+from lobstergrowth.data.tag_parts import ask_about_tag_parts
 from lobstergrowth.errors import DataError
 
 
@@ -81,9 +82,23 @@ def read_captures(
     >>> read_captures(table, pairs="consecutive").frame["days"].tolist()
     [100.0, 265.0]
     """
-    spelling = size_unit, time_unit, date_order, decimal, encoding
-    pairing = pairs, min_days, immediate_days, join_spellings, replaced_tags
-    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged, *pairing)
+    options = Options(
+        columns=columns,
+        sex_codes=sex_codes,
+        sheet=sheet,
+        names=names,
+        size_unit=size_unit,
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        drop_flagged=drop_flagged,
+        pairs=pairs,
+        min_days=min_days,
+        immediate_days=immediate_days,
+        join_spellings=join_spellings,
+        replaced_tags=replaced_tags,
+    )
     return read_records(source, {headers.CAPTURES: assemble_captures}, options).records
 
 
@@ -132,7 +147,7 @@ def _histories(account: Account) -> pd.DataFrame:
     captures = captures[captures["id"].notna()]
     captures = captures.assign(animal=pd.factorize(captures["id"])[0])
     captures = captures.iloc[np.lexsort((captures["day"], captures["animal"]))]
-    identity.ask_about_tag_parts(account, captures)
+    ask_about_tag_parts(account, captures)
     return captures
 
 

@@ -51,7 +51,8 @@ def _count_column(reading: Reading, sizes: np.ndarray) -> Column | None:
             )
         return exact[0]
     if len(sure) == 1 and not tagged:
-        return sure[0]
+        # A column of ones changes nothing, and so can keep its header.
+        return None if (sure[0].each(to_number, float) == 1).all() else sure[0]
 
     # A row with a tag number is one animal, unless a header clearly says otherwise.
     doubtful = [column for column in (sure if tagged else numeric) if _could_be_counts(column)]

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lobstergrowth.data import size_classes, timing
-from lobstergrowth.data.identity import tag_part_columns
 from lobstergrowth.data.parsing import dates, headers
 from lobstergrowth.data.parsing.cells import Column, is_missing
 from lobstergrowth.data.parsing.numerals import split_units, to_numbers
 from lobstergrowth.data.parsing.options import DAYS, MILLIMETRES
 from lobstergrowth.data.reading import Reading
+from lobstergrowth.data.tag_parts import is_surely_of_tag, tag_part_columns
 
 Guesses = dict[str, list[str]]  # The likeliest header of each missing name: none, one, or parts.
 
@@ -75,13 +75,13 @@ def guess(reading: Reading) -> Guesses:
     if size_names := [name for name in names if name.endswith("size")]:
         sizes = _size_columns(reading, free(), len(size_names))
         likeliest |= dict(zip(size_names, sizes, strict=False))
-    parts = tag_part_columns(reading)
+    parts = list(tag_part_columns(reading).values())
     if "id" in names:
         tags = _tag_columns([column for column in free() if column not in parts])
         likeliest |= dict(zip(["id"], tags, strict=False))
     guesses = {name: [likeliest[name].header] if name in likeliest else [] for name in names}
     if guesses.get("id"):
-        guesses["id"] = [part.header for part in parts if _is_about_tags(part)] + guesses["id"]
+        guesses["id"] = [part.header for part in parts if is_surely_of_tag(part)] + guesses["id"]
     return guesses
 
 
@@ -122,10 +122,6 @@ def _spelled(column: Column) -> str:
 
 def _hinted(columns: Sequence[Column], pattern: str) -> list[Column]:
     return [column for column in columns if re.search(pattern, _spelled(column))]
-
-
-def _is_about_tags(column: Column) -> bool:
-    return bool(re.search("tag|prefix|serie|marca", _spelled(column)))
 
 
 def _sample(column: Column) -> Column:

@@ -9,22 +9,16 @@ from typing import Any
 import pandas as pd
 
 from lobstergrowth.data.account import Account
-from lobstergrowth.data.parsing import headers
-from lobstergrowth.data.parsing.cells import Column, as_text, counted, listed, matching, quoted
-from lobstergrowth.data.parsing.numerals import is_blank, to_number
-from lobstergrowth.data.parsing.options import Question, column_hint, hint
-from lobstergrowth.data.reading import Reading
+from lobstergrowth.data.parsing.cells import counted, listed, matching, quoted
+from lobstergrowth.data.parsing.numerals import to_number
+from lobstergrowth.data.parsing.options import column_hint, hint
 from lobstergrowth.data.replaced_tags import first_tags
 from lobstergrowth.data.sexes import SEXES, likeliest_sexes
 
+MOST_SEX_CODES = 10  # to advise on
 # Each of these could also be a tag: N in a series from A to Z, or 999 in one that passes 1000.
 _SHORT_WORD = "(?i:n|nt|n/t|u|ut|um|nm|new|nuev[oa]|first|wild|tbd|tba)"
 _FILLER_NUMBER = r"0+(?:\.0)?|9{2,}(?:\.0)?"
-_COLOUR = "(?:colou?r|col)"
-_TAG_PART = re.compile(
-    f"(?:tag|marca)?(?:prefix|prefijo|series|serie|suffix|letters?)|(?:tag|marca){_COLOUR}|"
-    f"{_COLOUR}(?:of|de)?(?:tag|marca)"
-)
 # Each substitution undoes one kind of slip, in tags that are set apart by NULs.
 _SLIPS = (
     (r"[\s_]+|\.0(?=\0)", ""),
@@ -119,69 +113,11 @@ def _spelled_alike(tags: list[str]) -> dict[str, str]:
     return {tag: other for tag, other in zip(tags, earliest, strict=True) if tag != other}
 
 
-def tag_part_columns(reading: Reading) -> list[Column]:
-    """The columns, such as a prefix or a colour, that could be part of the tag."""
-    pattern = f"{_TAG_PART.pattern}|{_COLOUR}"
-    return [c for c in reading.unclaimed() if re.fullmatch(pattern, headers.key(c.header))]
-
-
-def ask_about_tag_parts(account: Account, captures: pd.DataFrame) -> None:
-    """Ask if a prefix, series or colour differs between captures that a number would pair.
-
-    `captures` are in order of animal and time.
-    """
-    readings = [reading for reading in account.readings if "id" not in reading.chosen]
-    parts: dict[str, list[pd.Series]] = {}
-    for reading in readings:
-        for column in tag_part_columns(reading):
-            texts = column.each(lambda cell: None if is_blank(cell) else as_text(cell).lower())
-            kind = re.sub("tag|marca|of|de", "", headers.key(column.header)).replace("our", "or")
-            parts.setdefault(kind, []).append(
-                pd.Series(texts, reading.table.rows, name=column.header)
-            )
-    for by_source in parts.values():
-        part = pd.concat(by_source).reindex(captures.index).dropna()
-        steps = captures.loc[part.index, ["animal", "size"]]
-        differs = (steps["animal"].diff() == 0) & (part != part.shift())
-        if not differs.any():
-            continue
-        header, row = str(by_source[0].name), differs.idxmax()
-        whole = [c.header for r in readings for c in (*tag_part_columns(r), r.found["id"])]
-        numbers = [reading.found["id"].header for reading in readings]
-        named = {str(each.name) for each in by_source}.union(numbers)
-        whole = [each for each in dict.fromkeys(whole) if each in named]
-        whole.sort(key=lambda each: each in numbers)
-        question = (
-            f"{quoted(header)} differs between captures of one tag number, as for "
-            f"{quoted(captures['id'][row])} at row {row} ({counted(int(differs.sum()), 'time')} in "
-            f"all). If it is part of the tag, use {column_hint('id', whole)}, and if not, "
-            f"{column_hint('id', numbers[0] if len(set(numbers)) == 1 else numbers)}."
-        )
-        # A bare "colour" may be the shell's, unless the sizes too speak of two animals.
-        shrank = (differs & (steps["size"] < 0.9 * steps["size"].shift())).any()
-        if _TAG_PART.fullmatch(headers.key(header)) or shrank:
-            raise Question(question, columns={"id": whole})
-        account.doubts.append(question)
-
-
 def _unnamed_sexes(account: Account, frame: pd.DataFrame) -> pd.Series:
     """Say how to name the codes that have no name. Gives the rows where such a code is text."""
-    tally = frame["sex"].value_counts()
-    unnamed = [str(code) for code in tally.index if code not in SEXES]
+    unnamed = [str(code) for code in frame["sex"].value_counts().index if code not in SEXES]
     numeric = [code for code in unnamed if not math.isnan(to_number(code))]
     texts = [code for code in unnamed if code not in numeric]
-    if not unnamed:
-        return frame["sex"].isin(texts)
-
-    # If no code has a name yet, which sex is which can only be an example.
-    absent = [sex for sex in SEXES if sex not in tally]
-    example = dict(zip(sorted(numeric[: len(absent)]), absent, strict=False))
-    others = [code for code in unnamed[:10] if code not in example]
-    likeliest = likeliest_sexes(frame, others, {sex: sex for sex in SEXES} | example)
-    codes = example | {code: likeliest.get(code, "unknown") for code in sorted(others)}
-    given: Mapping[Any, Any] = account.options.sex_codes or {}
-    advice = hint("sex_codes", {str(code): sex or "unknown" for code, sex in given.items()} | codes)
-
     doubts = []
     if numeric:
         doubts.append(
@@ -190,11 +126,29 @@ def _unnamed_sexes(account: Account, frame: pd.DataFrame) -> pd.Series:
         )
     if texts:
         doubts.append(f"The sex is taken as unknown where it is {listed([*map(quoted, texts)])}.")
+    if unnamed:
+        _advise_sex_codes(account, frame, " ".join(doubts), unnamed, numeric)
+    return frame["sex"].isin(texts)
+
+
+def _advise_sex_codes(
+    account: Account, frame: pd.DataFrame, doubt: str, unnamed: list[str], numeric: list[str]
+) -> None:
+    """`unnamed` codes, of which some are `numeric`, come commonest first."""
+    # For a sex that has no code yet, the commonest numbers can only be an example.
+    absent = [sex for sex in SEXES if not (frame["sex"] == sex).any()]
+    example = dict(zip(sorted(numeric[: len(absent)]), absent, strict=False))
+    others = sorted(code for code in unnamed[:MOST_SEX_CODES] if code not in example)
+    likeliest = likeliest_sexes(frame, others, {sex: sex for sex in SEXES} | example)
+
+    given: Mapping[Any, Any] = account.options.sex_codes or {}
+    codes = {str(code): sex or "unknown" for code, sex in given.items()}
+    codes |= example | {code: likeliest.get(code, "unknown") for code in others}
+    advice = hint("sex_codes", codes)
     if likeliest and not example:
         meanings = listed([f"{quoted(code)} is {sex}" for code, sex in likeliest.items()])
-        doubts.append(f"By the same tags' other rows or by its spelling, {meanings}: {advice}.")
-        account.suggest(" ".join(doubts), sex_codes=likeliest)
+        evidence = "To judge by the same tags' other rows, or by its spelling"
+        account.suggest(f"{doubt} {evidence}, {meanings}. Try {advice}.", sex_codes=likeliest)
     else:
-        doubts.append(f"Name them, as in {advice}{' or the other way round' * (len(example) > 1)}.")
-        account.doubts.append(" ".join(doubts))
-    return frame["sex"].isin(texts)
+        ending = " or the other way round" if len(example) == 2 else ""
+        account.doubts.append(f"{doubt} Name them, as in {advice}{ending}.")

@@ -50,8 +50,18 @@ def read_molts(
     >>> read_molts(table).frame["increment"].tolist()
     [6.5, 5.5]
     """
-    spelling = size_unit, time_unit, date_order, decimal, encoding
-    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged)
+    options = Options(
+        columns=columns,
+        sex_codes=sex_codes,
+        sheet=sheet,
+        names=names,
+        size_unit=size_unit,
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        drop_flagged=drop_flagged,
+    )
     return read_records(source, {headers.MOLTS: assemble_molts}, options).records
 
 

@@ -29,7 +29,7 @@ Values = dict[str, np.ndarray]  # Columns by name, each with a value for every r
 Reason = str | Callable[[int], str]  # One text, or a function of a row's position.
 
 # No covariate may take a name to which the models give a meaning.
-_RESERVED = {"row", "id", "sex", "days", "release_month", "release_time", "count"} | {
+_RESERVED = {"row", "id", "sex", "days", "release_month", "release_time"} | {
     f"{stage}_{kind}"
     for stage in headers.TAGS.stages + headers.MOLTS.stages
     for kind in ("size", "date")
@@ -241,8 +241,6 @@ class Reading:
             forbidden = {*taken, *covariates, *(_RESERVED if column in self._renamed else reserved)}
             while name in forbidden:
                 name += "_"
-            if name == "count_" and column.header == "count" and "count" not in self.chosen:
-                self.table.notes.append("'count' is no number of animals, and is named 'count_'.")
             part = column if is_whole else column.take(positions)
             covariates[name] = read_covariate(part, self._numbers, self.table)
         return covariates

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Block, Displayed
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.parsing.cells import counted, listed
 from lobstergrowth.errors import DataError
 
@@ -36,11 +37,10 @@ def _summary(values: pd.Series, counts: pd.Series) -> dict[str, float]:
     known = values.notna().to_numpy()
     if not known.any():
         return {"count": 0, "min": np.nan, "median": np.nan, "max": np.nan}
-    order = np.argsort(values.to_numpy()[known])
-    ordered, animals = values.to_numpy()[known][order], counts.to_numpy()[known][order].cumsum()
-    middle = np.searchsorted(animals, [(animals[-1] + 1) // 2, animals[-1] // 2 + 1])
-    median = ordered[middle].mean()
-    return {"count": animals[-1], "min": ordered[0], "median": median, "max": ordered[-1]}
+    low, median, high = weighted_quantile(
+        values.to_numpy(float)[known], counts.to_numpy(float)[known], [0, 0.5, 1]
+    )
+    return {"count": counts[known].sum(), "min": low, "median": median, "max": high}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,7 +85,7 @@ class Records(Displayed):
     def _blocks(self) -> Iterable[Block]:
         frame = self.frame
         amount = counted(len(self), "record")
-        if "count" in frame:
+        if has_counts(frame):
             amount += f" of {counted(int(animal_counts(frame).sum()), 'animal')}"
         yield f"{type(self).__name__}: {amount} from {self.source}"
         measures = [name for name in MEASURES if name in frame]
@@ -137,9 +137,14 @@ def require_tags(value: object) -> Tags:
     return value
 
 
+def has_counts(frame: pd.DataFrame) -> bool:
+    """Whether there is a `count` of animals, and not a covariate of text under that header."""
+    return "count" in frame and frame["count"].dtype.kind in "iuf" and not frame["count"].hasnans
+
+
 def animal_counts(frame: pd.DataFrame) -> NDArray[np.float64]:
     """How many animals each record stands for: its `count`, or else one. Shape (n_records,)."""
-    if "count" not in frame:
+    if not has_counts(frame):
         return np.ones(len(frame))
     return frame["count"].to_numpy(float)
 

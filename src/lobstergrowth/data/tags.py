@@ -88,8 +88,18 @@ def read_tags(
     >>> read_tags(table).frame["recapture_size"].tolist()
     [68.0, 74.0]
     """
-    spelling = size_unit, time_unit, date_order, decimal, encoding
-    options = Options(columns, sex_codes, sheet, names, *spelling, drop_flagged)
+    options = Options(
+        columns=columns,
+        sex_codes=sex_codes,
+        sheet=sheet,
+        names=names,
+        size_unit=size_unit,
+        time_unit=time_unit,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        drop_flagged=drop_flagged,
+    )
     return read_records(source, {headers.TAGS: assemble_tags}, options).records
 
 

@@ -49,7 +49,7 @@ class Question(DataError):
         self.answer = answer
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """A reader's options, as `read_tags` and `read_captures` describe them."""
 
