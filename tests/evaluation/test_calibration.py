@@ -124,6 +124,21 @@ def test_a_count_is_that_many_animals(fit):
     pd.testing.assert_frame_equal(ours.rows, theirs.rows)
 
 
+def test_batches_that_differ_widen_the_standard_error(fit):
+    effects = [0.5, 1.9, 0.6, 1.7, 1.0, 2.1]
+    frames = [yearly_tags(200, 10 + i, north=x).frame for i, x in enumerate(effects)]
+    frame = pd.concat(frames, ignore_index=True).query("area == 'north'")
+    batches, options = frame.index.to_series() // 200, {"year_start": 1, "stratum": None}
+    plain = calibrate([(fit, frame)], EDGES, advice="Ask.", **options)
+    assert plain.checks.failed[0].message.endswith(". Ask.")
+
+    clustered = calibrate([(fit, frame)], EDGES, batches=batches, **options)
+    assert clustered.checks.ok
+    assert "could be chance: overall, growth is" in clustered.checks.items[0].message
+    by_hand = stats.sem(effects) / np.mean(effects)
+    assert clustered.table["bias_sd"].iloc[0] == pytest.approx(by_hand, rel=0.15)
+
+
 def test_each_level_of_a_factor_gets_its_own_matrix():
     truth = quiet_fit(lg.MoltRenewal(factors=["zone"]), molt_tags(300, 1))
     values = truth.params.copy()

@@ -122,12 +122,16 @@ def calibrate(
     year_start: int,
     stratum: str | None,
     by: Sequence[str] | None = None,
+    batches: pd.Series | None = None,
+    advice: str | None = None,
     threads: int | None = None,
 ) -> Calibration:
     """`calibration` of several fits at once, each on its own records, with no warnings.
 
     `by` names the columns that make the table's groups: by default each fit's own, and sex if that
-    is a covariate. Where `stratum` is a covariate, each record gets its level's matrix.
+    is a covariate. Where `stratum` is a covariate, each record gets its level's matrix. `batches`
+    has each source row's batch, by which the standard errors are then clustered. `advice` replaces
+    the sentence that closes a failed check.
     """
     everyone = pd.concat([frame for _, frame in held_out])
     grid = Grid(np.asarray(edges, float), GROSS_SHRINKAGE * cell_width(everyone))
@@ -151,11 +155,8 @@ def calibrate(
                     records = of_group[at_liberty == years]
                     rows = np.linalg.matrix_power(annual, years) @ blur
                     table, numbers = compare_with_rows(grid, rows, records)
-                    level = labels(records[stratum]) if stratum else None
-                    count = animal_counts(records)
-                    judged.append(
-                        table.assign(group=group, years=years, stratum=level, count=count)
-                    )
+                    about = _labels(records, stratum, batches)
+                    judged.append(table.join(about).assign(group=group, years=years))
                     if years == 1:
                         moves[group] = moves.get(group, 0) + numbers
 
@@ -166,7 +167,9 @@ def calibrate(
     checks = [
         check
         for group, fit in sorted(fit_of.items())
-        for check in calibration_checks(table, group, fit, fit.model._prepare(everyone), stratum)
+        for check in calibration_checks(
+            table, group, fit, fit.model._prepare(everyone), stratum, advice
+        )
     ]
     return Calibration(
         table=table,
@@ -176,6 +179,15 @@ def calibrate(
         excluded=reason_table(pd.concat(reasons).sort_index()),
         checks=Checks(tuple(checks)),
     )
+
+
+def _labels(records: pd.DataFrame, stratum: str | None, batches: pd.Series | None) -> pd.DataFrame:
+    columns = {
+        "count": animal_counts(records),
+        "stratum": None if stratum is None else labels(records[stratum]),
+        "batch": 0 if batches is None else batches.loc[records.index],
+    }
+    return pd.DataFrame(columns, records.index)
 
 
 def _commonest_month(frame: pd.DataFrame) -> int:

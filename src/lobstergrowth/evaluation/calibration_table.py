@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.weighted import weighted_quantile, weighted_sd
@@ -30,7 +31,10 @@ COLUMNS = [
 
 
 def calibration_table(records: pd.DataFrame, edges: Array, stratum: str | None) -> pd.DataFrame:
-    """Summarise the records of `compare_with_rows`, with their group, years, stratum and count."""
+    """Summarise the records of `compare_with_rows`, with these columns added.
+
+    They are the `group`, `years`, `stratum`, `count` and `batch`, which is 0 if there are none.
+    """
     rows = {}
     for group, of_group in records.groupby("group"):
         subsets = [("all", "all", pd.Series(True, of_group.index))]
@@ -65,15 +69,19 @@ def _summary(records: pd.DataFrame) -> dict[str, float | str]:
     animals = counts.sum()
     mean = dict(zip(MEANS, counts @ records[MEANS].to_numpy(float) / animals, strict=True))
     gap = mean["predicted"] - mean["observed"]
-    gap_sd = weighted_sd(records["predicted"] - records["observed"], counts) / np.sqrt(animals)
     covered = 1 - mean["below"] - mean["above"]
-    covered_sd = np.sqrt(2 * TAIL * (1 - 2 * TAIL) / animals)
+
+    gaps = (records["predicted"] - records["observed"]).to_numpy(float)
+    outside = (records["below"] + records["above"]).to_numpy(float)
+    batch = pd.factorize(records["batch"])[0]
+    gap_sd, gap_reach = _error(gaps, counts, batch, weighted_sd(gaps, counts))
+    _, covered_reach = _error(outside, counts, batch, np.sqrt(2 * TAIL * (1 - 2 * TAIL)))
 
     if animals < FEWEST_ANIMALS:
         verdict = TOO_FEW
-    elif abs(gap) > max(MOST_BIAS * mean["observed"], STANDARD_ERRORS * gap_sd, 1e-9):
+    elif abs(gap) > max(MOST_BIAS * mean["observed"], gap_reach, 1e-9):
         verdict = TOO_HIGH if gap > 0 else TOO_LOW
-    elif covered < min(LEAST_COVERED, 1 - 2 * TAIL - STANDARD_ERRORS * covered_sd):
+    elif covered < min(LEAST_COVERED, 1 - 2 * TAIL - covered_reach):
         verdict = TOO_NARROW
     else:
         verdict = OK
@@ -87,8 +95,31 @@ def _summary(records: pd.DataFrame) -> dict[str, float | str]:
     }
 
 
+def _error(values: Array, counts: Array, batch: NDArray[np.intp], sd: float) -> tuple[float, float]:
+    """The standard error of the mean of values with this SD, and how far chance could take it.
+
+    With several batches the error is their jackknife's if that is larger, and has Student's t.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    animals, batches = counts.sum(), batch.max() + 1
+    plain = sd / np.sqrt(animals)
+    if batches < 2:
+        return plain, STANDARD_ERRORS * plain
+    totals = np.bincount(batch, counts * (values - np.average(values, weights=counts)))
+    shifts = totals / (animals - np.bincount(batch, counts))
+    clustered = np.sqrt((batches - 1) / batches * shifts @ shifts)
+    reach = stdtrit(batches - 1, ndtr(STANDARD_ERRORS)) * clustered
+    return max(plain, clustered), max(STANDARD_ERRORS * plain, reach)
+
+
 def calibration_checks(
-    table: pd.DataFrame, group: str, fit: Fit, frame: pd.DataFrame, stratum: str | None
+    table: pd.DataFrame,
+    group: str,
+    fit: Fit,
+    frame: pd.DataFrame,
+    stratum: str | None,
+    advice: str | None,
 ) -> Iterator[Check]:
     """One group's verdicts. `fit` is one of its fits, and `frame` holds its records."""
     table = table[table.index.get_level_values("group") == group].droplevel("group")
@@ -112,10 +143,14 @@ def calibration_checks(
                 f"where they grew {everyone['observed']:.3g}, and {everyone['covered']:.0%} lie in "
                 "its 90% range."
             )
+            doubtful = of_span[(of_span["verdict"] == OK) & (of_span["bias"].abs() > MOST_BIAS)]
+            if len(doubtful):
+                gaps = "; ".join(_fault(str(name), row) for name, row in doubtful.iterrows())
+                message += f" These gaps could be chance: {gaps}."
         else:
             faults = "; ".join(_fault(str(name), row) for name, row in failed.iterrows())
-            advice = _advice(failed, fit, frame, stratum)
-            message = f"The annual matrix fails against {against}: {faults}. {advice}"
+            remedy = advice or _advice(failed, fit, frame, stratum)
+            message = f"The annual matrix fails against {against}: {faults}. {remedy}"
         yield Check("calibration", failed.empty, message, group)
 
 
@@ -125,8 +160,9 @@ def _fault(subset: str, row: pd.Series) -> str:
     if row["verdict"] == TOO_NARROW:
         return f"{where}, only {row['covered']:.0%} lie in its 90% range"
     amount = "" if np.isnan(row["bias"]) else f"{abs(row['bias']):.0%} "
+    way = TOO_HIGH if row["predicted"] > row["observed"] else TOO_LOW
     return (
-        f"{where}, growth is {amount}{row['verdict']} "
+        f"{where}, growth is {amount}{way} "
         f"({row['predicted']:.3g} mm against {row['observed']:.3g})"
     )
 
