@@ -181,3 +181,18 @@ def test_there_is_no_test_for_pooling_over_a_column_that_another_implies(tags):
     with pytest.warns(lg.GrowthWarning, match="as many parameters"):
         table = lg.pooling_tests(fit, parameters=[])
     assert table["p_value"].isna().tolist() == [True, True, False]
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_groups_gain_nothing_from_having_their_own_range_of_outliers():
+    tags, model = curve_tags(400, 3, wild=0.05), lg.Francis(60, 110, outliers=True)
+    pooled, split = quiet_fit(model, tags), quiet_fit(model, tags, "sex")
+    apart = 0.0
+    for sex, frame in tags.frame.groupby("sex"):  # with the range that the pooled fit has
+        apart += pooled.model._estimate({sex: frame}).loglik.sum()
+    expected = 2 * (apart - pooled.loglik.sum())
+    assert lg.likelihood_ratio(pooled, split)["statistic"] == pytest.approx(expected, abs=1e-3)
+    assert lg.pooling_tests(split, parameters=["s"]).loc["pool sex", "statistic"] == pytest.approx(
+        expected, abs=1e-3
+    )
+    assert lg.aicc([pooled, split])["loglik"].max() == pytest.approx(apart, abs=1e-3)

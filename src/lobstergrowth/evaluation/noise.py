@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.evaluation.simulation import (
     COARSE,
     FIRST_DRAWS,
@@ -30,27 +31,37 @@ def estimate_noise(
     """Maximise the likelihood of the simulators' own records, over whichever of the two is None."""
     observed = np.concatenate([simulator.observed for simulator in simulators])
     width = max(step, FINEST)
-    noise = Noise(centre=float(np.median(observed)), scale=max(float(np.ptp(observed)), 1) / 4)
+    animals = np.concatenate([simulator.animals for simulator in simulators])
+    median = float(weighted_quantile(observed, animals, 0.5))
+    noise = Noise(centre=median, scale=max(float(np.ptp(observed)), 1) / 4)
     if sd is not None and outliers is not None:
         return replace(noise, sd=sd, outliers=outliers)
-    sds = (sd, sd) if sd else (FINEST, max(float(observed.std()), 1))
-    shares = (outliers, outliers) if outliers else (0.1 / len(observed), MOST_OUTLIERS)
+    spread = float(np.sqrt(np.cov(observed, aweights=animals, ddof=0)))
+    sds = (sd, sd) if sd else (FINEST, max(spread, 1))
+    shares = (outliers, outliers) if outliers else (0.1 / animals.sum(), MOST_OUTLIERS)
     # Steps of equal size in the square root are finest where a small error needs them.
     gaps = (width / 2 + REACH * sds[1]) * np.linspace(0, 1, STEPS) ** 2
     outlying = noise.outlier_below(observed + width / 2) - noise.outlier_below(observed - width / 2)
     batches = [(simulator, batch) for simulator in simulators for batch in simulator.batches()]
 
     def best_for(draws: Sequence[list[Draws]]) -> Noise:
-        pairs = zip(draws, batches, strict=True)
-        table = np.vstack([_distances(d, s.observed[batch], gaps[-1]) for d, (s, batch) in pairs])
+        tables = [
+            _distances(rounds, simulator.observed[batch], gaps[-1])
+            for rounds, (simulator, batch) in zip(draws, batches, strict=True)
+        ]
+        table = np.vstack(tables)
 
         def profile(sd: float) -> tuple[float, float]:
+            """The best share of outliers for this SD, and -log L there."""
             grew = np.einsum("ij,j->i", table[:, :-1], error_within(gaps, width, sd))
             ordinary = grew + table[:, -1] * error_within(observed, width, sd)
-            # The last term counts one more outlier, so that the share is never zero.
-            return _minimum(
-                lambda p: -np.log((1 - p) * ordinary + p * outlying).sum() - np.log(p), *shares
-            )
+
+            def loss(share: float) -> float:
+                losses = -np.log((1 - share) * ordinary + share * outlying)
+                # The last term counts one more outlier, so that the share is never zero.
+                return float((animals * losses).sum() - np.log(share))
+
+            return _minimum(loss, *shares)
 
         best, _ = _minimum(lambda sd: profile(sd)[1], *sds)
         return replace(noise, sd=best, outliers=profile(best)[0])

@@ -9,7 +9,8 @@ import pandas as pd
 
 from lobstergrowth._utils.display import Block, Displayed
 from lobstergrowth._utils.parallel import Seed, generator
-from lobstergrowth.data.records import Molts, Tags, require_tags
+from lobstergrowth._utils.weighted import weighted_sd
+from lobstergrowth.data.records import Molts, Tags, animal_counts, require_tags
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.noise import rounding
 from lobstergrowth.evaluation.prediction import LEAST_CHANCE, Predictor, predictable, predictor
@@ -32,7 +33,7 @@ class Residuals(Displayed):
         `sd`, in mm; and the `raw`, `standardised` and `quantile` residuals. For tank molts the
         increment is predicted given the period, which has its own residual, `period_quantile`.
     data : DataFrame
-        The same rows of the records, with their covariates.
+        The same rows of the records, with their covariates and any `count`.
     excluded : DataFrame
         The `row` and `reason` of each record that the fit cannot predict.
     fit : Fit
@@ -46,14 +47,21 @@ class Residuals(Displayed):
     _parts: Mapping[int, pd.DataFrame]
 
     def summary(self) -> pd.DataFrame:
-        """For each group, the number of records and each kind of residual's mean and SD."""
-        groups = self.frame.groupby("group")
-        table = groups[list(KINDS)].agg(["mean", "std"])
-        table.columns = pd.Index([f"{kind}_{what}" for kind in KINDS for what in ("mean", "sd")])
-        return pd.concat([groups.size().rename("records"), table], axis=1)
+        """For each group, the number of animals and each kind of residual's mean and SD."""
+        rows = {}
+        for group, part in self.frame.groupby("group"):
+            counts = animal_counts(self.data.loc[part.index])
+            row: dict[str, float] = {"records": int(counts.sum())}
+            for kind in KINDS:
+                known = part[kind].notna().to_numpy()
+                values, weights = part[kind].to_numpy()[known], counts[known]
+                row[f"{kind}_mean"] = weights @ values / weights.sum() if known.any() else np.nan
+                row[f"{kind}_sd"] = weighted_sd(values, weights)
+            rows[group] = row
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("group")
 
     def transitions(self, edges: Iterable[float] | None = None) -> pd.DataFrame:
-        """The `observed` and `predicted` numbers of records by group, `from_size` and `to_size`.
+        """The `observed` and `predicted` numbers of animals by group, `from_size` and `to_size`.
 
         Each record is predicted over its own time at liberty, with measurement error. Sizes are
         lower `edges`. The last bin is a plus group, and one from zero holds any smaller animals.
@@ -70,7 +78,8 @@ class Residuals(Displayed):
         return pd.concat(tables, names=["group"])
 
     def _blocks(self) -> Iterable[Block]:
-        yield f"Residuals of {len(self.frame):,} records from {self.fit.model.title}"
+        animals = animal_counts(self.data).sum()
+        yield f"Residuals of {animals:,.0f} records from {self.fit.model.title}"
         yield self.summary()
         yield "If the model is right, the quantile residuals are normal with mean 0 and SD 1."
         if self._predict is not None and (noise := self._predict.noise) is not None:
@@ -126,9 +135,11 @@ def residuals(
     step, tables = rounding(tags.frame), []
     for group, part in parts.items():
         mean, sd, below, within, above = predict.describe(fit._growth(group), part, step)
-        share, observed = random.random(len(part)), pd.Series(increments(part), part.index)
-        tails = below + share * within, above + (1 - share) * within
-        tables.append(_table(fit.groups[group], observed, mean, sd, *tails))
+        # The true increment lies anywhere within the rounding (Dunn and Smyth 1996).
+        share = random.random(len(part))
+        below, above = below + share * within, above + (1 - share) * within
+        observed = pd.Series(increments(part), part.index)
+        tables.append(_table(fit.groups[group], observed, mean, sd, below, above))
     if len(reasons):
         warn(f"{len(reasons):,} records have no residual ({count_reasons(reasons)}).")
     return Residuals(

@@ -9,10 +9,12 @@ import pandas as pd
 
 from lobstergrowth._utils.validation import names, one_of
 from lobstergrowth.data.factors import split
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError, FitError, warn
 from lobstergrowth.evaluation.comparison import named
-from lobstergrowth.inference.fitting import fit_quietly, require_fit
+from lobstergrowth.inference.fitting import fit_quietly, require_fit, with_common_settings
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.models.base import Array
 from lobstergrowth.models.likelihood import LikelihoodModel
 
 MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
@@ -22,12 +24,14 @@ SLACK = 1e-3  # in a log-likelihood, for the optimiser
 UNFITTED = ("selectivity", "temperature", "base_temperature", "initial_size")
 
 
-def aicc(fits: Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False) -> pd.DataFrame:
+def aicc(
+    fits: Fit | Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False
+) -> pd.DataFrame:
     """Rank fits to the same records by Akaike's criterion, corrected for small samples.
 
     Parameters
     ----------
-    fits : list or dict of Fit
+    fits : Fit, or a list or dict of them
         A dict names them.
     each_group : bool
         Rank them within each group, which they must all share, and not over all the records.
@@ -43,8 +47,8 @@ def aicc(fits: Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False) -
     DataError
         If the likelihoods are of different records or responses. `compare` can still rank them.
     """
-    found = {name: require_fit(fit) for name, fit in named(fits).items()}
-    require_comparable(found)
+    given = named([fits] if isinstance(fits, Fit) else fits)
+    found = on_equal_terms({name: require_fit(fit) for name, fit in given.items()})
     if not each_group:
         return _aicc_table(found, None)
     first = next(iter(found.values()))
@@ -86,7 +90,7 @@ def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
         If the likelihoods are of different records or responses, or the fits are not nested.
     """
     fits = {"the simple fit": require_fit(simple), "the full fit": require_fit(full)}
-    require_comparable(fits)
+    simple, full = on_equal_terms(fits).values()
     if simple.free_parameters >= full.free_parameters:
         raise DataError(
             f"The first fit must have fewer free parameters than the second, but they have "
@@ -110,10 +114,8 @@ def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
 def _ratio(simple: Fit, full: Fit) -> dict[str, float | str]:
     from scipy.special import chdtrc
 
-    gain, df = (
-        full.loglik.sum() - simple.loglik.sum(),
-        full.free_parameters - simple.free_parameters,
-    )
+    gain = full.loglik.sum() - simple.loglik.sum()
+    df = full.free_parameters - simple.free_parameters
     notes = [
         f"the {name} fit {note}"
         for name, fit in (("simple", simple), ("full", full))
@@ -142,9 +144,10 @@ def _not_nested(simple: Fit, full: Fit) -> Iterable[str]:
     ours_fixed = _fixed_values(simple)
     for name, value in _fixed_values(full).items():
         without = 1 if name == "shape" else 0  # the value at which the term drops out
-        if ours_fixed.get(name, None if name in ours else without) != value and not (
-            isinstance(value, Mapping) and simple.by != full.by and name in ours_fixed
-        ):
+        our_value = ours_fixed.get(name, None if name in ours else without)
+        # Values that are fixed by group cannot be matched up between different groupings.
+        regrouped = isinstance(value, Mapping) and simple.by != full.by and name in ours_fixed
+        if our_value != value and not regrouped:
             yield f"the second fixes {name}, and the first does not hold it at the same value"
     for name in their_settings.get("shared", ()) if simple.by else ():
         if name in ours and name not in (*ours_fixed, *our_settings.get("shared", ())):
@@ -179,6 +182,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
         groups differ.
     """
     require_comparable({"this fit": require_fit(fit)})
+    fit = with_common_settings(fit)
     model, data = cast(LikelihoodModel, fit.model), fit.data
     if len(fit.groups) < 2 or "shared" not in model._settings() or data is None:
         raise DataError("There is nothing to pool. Fit the model with `by`, to two groups or more.")
@@ -195,13 +199,15 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
     def sharing(*shared: str) -> tuple[LikelihoodModel, tuple[str, ...]]:
         return replace(model, shared=(*model.shared, *shared)), fit.by
 
-    simpler = {}
-    for dropped in [(column,) for column in fit.by] + [fit.by] * (len(fit.by) > 1):
+    poolings = [(column,) for column in fit.by] + ([fit.by] if len(fit.by) > 1 else [])
+    simpler: dict[str, tuple[LikelihoodModel, tuple[str, ...]] | None] = {}
+    for dropped in poolings:
         by = tuple(column for column in fit.by if column not in dropped)
-        pooled = _regrouped(fit, model, by)
-        simpler[f"pool {' and '.join(dropped)}"] = (
-            (pooled, by) if pooled else None if by else sharing(*split_by_group)
-        )
+        test = f"pool {' and '.join(dropped)}"
+        if pooled := _regrouped(fit, model, by):
+            simpler[test] = pooled, by
+        else:  # the groups keep their own fixed values, and share all the rest
+            simpler[test] = None if by else sharing(*split_by_group)
     for name in chosen:
         simpler[f"share {name}"] = sharing(one_of("Each parameter", name, split_by_group))
     rows: dict[str, dict[str, float | str]] = {}
@@ -209,7 +215,7 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
         try:
             if choice is None:
                 raise FitError("These groups have different fixed values.")
-            simple = fit_quietly(choice[0], data, by=choice[1])
+            simple = fit_quietly(choice[0], data, by=choice[1], own_settings=False)
             if simple.free_parameters >= fit.free_parameters:
                 raise FitError("It would leave as many parameters as before.")
             require_comparable({"the pooled fit": simple, "the split fit": fit})
@@ -233,6 +239,18 @@ def _regrouped(fit: Fit, model: LikelihoodModel, by: tuple[str, ...]) -> Likelih
     return replace(model, fixed=fixed)
 
 
+def on_equal_terms(fits: Mapping[str, Fit]) -> dict[str, Fit]:
+    """The fits, made comparable.
+
+    Groups that are fitted apart have their own range of outliers, which would give them a better
+    likelihood for no parameter. So among fits that are grouped differently, all take a common one.
+    """
+    require_comparable(fits)
+    if len({(fit.by, fit.model._fitted_together()) for fit in fits.values()}) == 1:
+        return dict(fits)
+    return {name: with_common_settings(fit) for name, fit in fits.items()}
+
+
 def require_comparable(fits: Mapping[str, Fit]) -> None:
     """Likelihoods can be compared only if they are of the same response in the same records."""
     remedy = "Use `compare`, which scores any tag models on the same held-out records."
@@ -246,11 +264,7 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
                 f"is fitted in steps, to records that each fit chooses for itself. {remedy}"
             )
         used = fit.data.frame.drop(fit.excluded["row"])
-        parts = [part.filter(MEASURES) for part in (used, fit.model._other_records())]
-        records = pd.concat([part for part in parts if len(part)])
-        seen.append(
-            (name, fit.model._response, records.sort_values(list(records.columns)).to_numpy(float))
-        )
+        seen.append((name, fit.model._response, _tally([used, fit.model._other_records()])))
     (first, response, ours), *others = seen
     for name, their_response, theirs in others:
         if their_response != response:
@@ -261,9 +275,18 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
         if not np.array_equal(theirs, ours, equal_nan=True):
             raise DataError(
                 f"These likelihoods cannot be compared, because they are of different records: "
-                f"{len(ours):,} for {first}, and {len(theirs):,} for {name}. "
+                f"{ours[:, -1].sum():,.0f} for {first}, and {theirs[:, -1].sum():,.0f} for {name}. "
                 "See each fit's `excluded`, and fit both to the same records."
             )
+
+
+def _tally(frames: Iterable[pd.DataFrame]) -> Array:
+    """Each distinct set of measurements, in order, with its number of animals as a last column."""
+    records = pd.concat(
+        frame.filter(MEASURES).assign(count=animal_counts(frame)) for frame in frames if len(frame)
+    )
+    measures = list(records.columns.drop("count"))
+    return records.groupby(measures, dropna=False).sum().reset_index().to_numpy(float)
 
 
 def loglik_and_count(fit: Fit, group: str | None) -> tuple[float, int]:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.parallel import new_key
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.models.base import Array, increments
@@ -93,6 +94,7 @@ class Simulator:
         self.design = growth.design(frame)
         self.size, self.days = frame[["release_size", "days"]].to_numpy(float).T
         self.day, self.observed = release_day(frame), increments(frame)
+        self.animals = animal_counts(frame)
 
     def batches(self) -> Iterator[NDArray[np.intp]]:
         """The records' places, few enough at a time for their draws to fit in memory."""

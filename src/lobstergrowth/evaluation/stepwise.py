@@ -12,12 +12,19 @@ from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.data.records import Records
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.evaluation.comparison import named
-from lobstergrowth.evaluation.selection import doubts, require_comparable
+from lobstergrowth.evaluation.selection import doubts, loglik_and_count, on_equal_terms
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
 
 TOGETHER = "all"
+# What each step of a curve's ladder leaves out.
+ABSENT_TERMS = {
+    "s": ["nu", "tau", "m", "p"],
+    "s, nu": ["m", "p"],
+    "s, nu, m": ["p"],
+    "s, nu, m, p": [],
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -91,7 +98,7 @@ def stepwise(
             if not fits:
                 raise
             checks.append(Check("fitted", False, f"The step '{step}' was passed over. {error}"))
-    require_comparable(fits)
+    fits = on_equal_terms(fits)
     # In a curve's own ladder, a term counts even if its value is known.
     terms = {step: _terms(fit, isinstance(model, Model)) for step, fit in fits.items()}
     if (np.diff([together for together, _ in terms.values()]) <= 0).any():
@@ -100,9 +107,10 @@ def stepwise(
     apart = len(groups) > 1 and not any(fit.model._fitted_together() for fit in fits.values())
     tables = {}
     for group in [*(groups if apart and TOGETHER not in groups else []), None]:
-        logliks = {s: f.loglik.sum() if group is None else f.loglik[group] for s, f in fits.items()}
-        table = climb(logliks, [count[group is not None] for count in terms.values()], level)
-        tables[group or TOGETHER] = table.assign(note=[doubts(f, group) for f in fits.values()])
+        logliks = {step: loglik_and_count(fit, group)[0] for step, fit in fits.items()}
+        counts = [in_all if group is None else in_each for in_all, in_each in terms.values()]
+        notes = [doubts(fit, group) for fit in fits.values()]
+        tables[group or TOGETHER] = climb(logliks, counts, level).assign(note=notes)
     chosen = pd.Series({group: table["chosen"].idxmax() for group, table in tables.items()})
     for name, step in chosen.items():
         checks += [check for check in fits[step].checks if name in (TOGETHER, check.group)]
@@ -143,14 +151,8 @@ def _ladder(model: Any) -> dict[str, Model | Fit]:
             f"{model.title} has no terms to add in turn. Give Francis() or Schnute(), or a list of "
             "nested models from the simplest up."
         )
-    terms = ["nu", "tau", "m", "p"]
     ladder: dict[str, Model | Fit] = {}
-    for step, absent in {
-        "s": terms,
-        "s, nu": terms[2:],
-        "s, nu, m": ["p"],
-        "s, nu, m, p": [],
-    }.items():
+    for step, absent in ABSENT_TERMS.items():
         ladder[step] = replace(
             model,
             variability=None if "nu" in absent else model.variability or "linear",

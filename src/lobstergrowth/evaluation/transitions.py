@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.evaluation.prediction import Predictor
 from lobstergrowth.growth.base import Growth
 from lobstergrowth.models.base import Array
@@ -28,16 +29,17 @@ def size_edges(edges: Iterable[float] | None, sizes: Array) -> Array:
 def count_transitions(
     predict: Predictor, growth: Growth, frame: pd.DataFrame, edges: Array, step: float
 ) -> pd.DataFrame:
-    """One group's counts. Increments are recorded as multiples of `step`, if that is not 0."""
+    """One group's animals. Increments are recorded as multiples of `step`, if that is not 0."""
     release, recapture = frame[["release_size", "recapture_size"]].to_numpy(float).T
-    before, after = (np.searchsorted(edges, x + NUDGE, "right") - 1 for x in (release, recapture))
+    before, after = np.searchsorted(edges, np.array([release, recapture]) + NUDGE, "right") - 1
+    # The increment that takes each animal to each edge. Shape (n_edges - 1, n_records).
     needed = edges[1:, None] - release - NUDGE
     if step:
         needed = step * (np.ceil(needed / step) - 0.5)
     chances = np.diff(predict.below(growth, frame, needed), axis=0, prepend=0, append=1)
-    bins = len(edges)
-    predicted = np.array([np.bincount(before, chance, bins) for chance in chances]).T
-    observed = np.bincount(before * bins + after, minlength=bins**2).reshape(bins, bins)
+    bins, counts = len(edges), animal_counts(frame)
+    predicted = np.array([np.bincount(before, counts * chance, bins) for chance in chances]).T
+    observed = np.bincount(before * bins + after, counts, bins**2).astype(int).reshape(bins, bins)
     rows = np.unique(before)
     return pd.DataFrame(
         {"observed": observed[rows].ravel(), "predicted": np.maximum(predicted[rows].ravel(), 0)},
