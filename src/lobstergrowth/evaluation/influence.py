@@ -68,12 +68,15 @@ def _suspects(fit: Fit, group: str, frame: pd.DataFrame, gradients: pd.DataFrame
 def _effect(fit: Fit, group: str, frames: Groups, suspects: pd.Index) -> str:
     """What these rows do to the estimates, in words. Empty if it is little."""
     frame, rows = frames[group], suspects
-    values = _without(fit, group, frames, rows)
+    values, loglik = _without(fit, group, frames, rows)
     is_wild = _are_wild(fit, group, frame, rows, values)
     if len(rows) > 1 and not is_wild.all():
         rows = rows[is_wild] if is_wild.any() else rows[:1]
-        values = _without(fit, group, frames, rows)
+        values, loglik = _without(fit, group, frames, rows)
         is_wild = _are_wild(fit, group, frame, rows, values)
+
+    if not _gain_is_real(fit, group, animal_counts(frame.loc[rows]).sum(), loglik):
+        return ""
 
     estimates = fit.params[group]
     change = values - estimates.to_numpy()
@@ -100,14 +103,28 @@ def _effect(fit: Fit, group: str, frames: Groups, suspects: pd.Index) -> str:
     return f"{opening}, {changes}. {remedies.for_wild_records(fit)}"
 
 
-def _without(fit: Fit, group: str, frames: Groups, rows: pd.Index) -> Array:
-    """The group's estimates without these rows. Shape (n_parameters,)."""
+def _without(fit: Fit, group: str, frames: Groups, rows: pd.Index) -> tuple[Array, float]:
+    """The group's estimates without these rows, of shape (n_parameters,), and its log L."""
     model = fit._model(fit.groups.index(group))
     names = fit.groups if model._fitted_together() else [group]
     groups = {name: frames[name].drop(rows, errors="ignore") for name in names}
     # A wild record can lead to another optimum, so search afresh where that is cheap.
     start = fit._values()[[fit.groups.index(name) for name in names]] if model._costly else None
-    return np.asarray(model._estimate(groups, start).values[names.index(group)])
+    estimate, place = model._estimate(groups, start), names.index(group)
+    return estimate.values[place], float(estimate.loglik[place])
+
+
+def _gain_is_real(fit: Fit, group: str, removed: float, loglik: float) -> bool:
+    """Whether log L rose by more than it would for the worst of so many ordinary animals.
+
+    In a small sample a variance can collapse without one record, which then only seems wild.
+    """
+    from scipy.special import chdtri
+
+    animals = fit.records[group]
+    gain = loglik - fit.loglik[group] * (animals - removed) / animals
+    small_sample = animals / max(animals - len(fit.params[group]), 1)
+    return bool(2 * gain > small_sample * chdtri(1, SIGNIFICANCE / animals))
 
 
 def _are_wild(

@@ -11,10 +11,12 @@ from lobstergrowth.evaluation.departures import Departures
 from lobstergrowth.evaluation.levels import equal_means_p_value, level_means
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
+from lobstergrowth.projection.matrix_checks import CLASS_SHARES
 
 SIGNIFICANCE = 0.005
 MOST_CLASSES = 6
 CLASS_ANIMALS = 12  # at least, on average
+MANY_ANIMALS = 1_000  # from which the classes reach into the tails
 # A large sample shows any flaw. To matter, a class's mean growth must be off by all of these.
 SHARE_OF_OWN, SHARE_OF_OVERALL, STANDARD_ERRORS = 0.1, 0.05, 2.5
 
@@ -44,7 +46,8 @@ def _misses(found: Departures, values: Array, who: str) -> str:
     """The two classes of `values` that are furthest off, in words. Empty if there is no trend."""
     counts = found.counts
     classes = int(min(counts.sum() // CLASS_ANIMALS, MOST_CLASSES))
-    cuts = weighted_quantile(values, counts, np.arange(1, classes) / classes)
+    shares = np.arange(1, classes) / classes if counts.sum() < MANY_ANIMALS else CLASS_SHARES
+    cuts = weighted_quantile(values, counts, shares)
     level = np.unique(np.searchsorted(cuts, values), return_inverse=True)[1]
     if level.max() == 0:
         return ""
