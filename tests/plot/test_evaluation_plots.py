@@ -8,6 +8,8 @@ from evaluation_samples import as_tags, curve_tags, quiet_fit, tank_molts
 from matplotlib import pyplot
 
 import lobstergrowth as lg
+from lobstergrowth.plot.calibration import calibration, calibration_chart, rows_chart
+from lobstergrowth.plot.diagnostics import residual_chart
 
 AWKWARD = r"$\frac{$"
 
@@ -101,3 +103,39 @@ def test_weekly_growth_marks_only_a_clear_break(n, drop, title):
 def test_another_kind_of_result_is_refused(name):
     with pytest.raises(lg.DataError, match="Expected the result"):
         getattr(lg.plot, name)(pd.DataFrame())
+
+
+def test_opposite_trends_in_two_groups_do_not_cancel(found):
+    side = np.where(found.frame["group"] == "male", 1, -1)
+    tilted = found.frame.assign(quantile=side * (found.data["release_size"] - 85) / 20)
+    tilted = replace(found, frame=tilted)
+    (ax,) = drawn(lg.plot.residuals(tilted, against="release_size"))
+    lines = {bars.get_label(): bars.lines[0].get_xydata().T for bars in ax.containers}
+    slopes = {group: np.polyfit(*line.astype(float), 1)[0] for group, line in lines.items()}
+    assert slopes == pytest.approx({"female": -0.05, "male": 0.05}, rel=0.05)
+
+    by_size = residual_chart(tilted).panels[::2]
+    slopes = {panel.title: np.polyfit(*panel.marks[1].arrays[:2], 1)[0] for panel in by_size}
+    assert slopes == pytest.approx({"female": -0.05, "male": 0.05}, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_the_calibration_shows_observed_growth_biases_and_rows():
+    tags = curve_tags(1500, 1)
+    tags = replace(tags, frame=tags.frame.assign(area=[AWKWARD, "b"] * 750))
+    fit = quiet_fit(lg.Francis(), tags)
+    result = lg.calibration(fit, edges=range(50, 181, 10))
+    growth, sizes, strata = calibration_chart(result).panels
+    frame = tags.frame[(tags.frame["days"] - 365.25).abs() <= 35]
+    increments = frame["recapture_size"] - frame["release_size"]
+    means = increments.groupby(frame["release_size"] // 10).mean()
+    np.testing.assert_allclose(growth.marks[1].y, means[:7], rtol=1e-6)
+    assert sizes.categories == ["all", "small", "middle", "large"]
+    np.testing.assert_allclose(strata.marks[1].y, 100 * result.table["bias"].iloc[-2:])
+    for panel in rows_chart(result).panels:
+        assert [np.sum(mark.y) for mark in panel.marks] == pytest.approx([1, 1], abs=0.01)
+    assert [len(drawn(calibration(result, rows=rows))) for rows in (False, True)] == [3, 3]
+
+    brief = lg.calibration(fit, replace(tags, frame=tags.frame.assign(days=100.0)))
+    with pytest.raises(lg.DataError, match="Too few animals"):
+        calibration(brief)

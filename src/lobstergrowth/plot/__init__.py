@@ -1,6 +1,7 @@
 """Plots. Each takes a result and returns a matplotlib Figure."""
 
 from lobstergrowth.plot.ages import first_ages, size_at_age
+from lobstergrowth.plot.calibration import calibration
 from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
 from lobstergrowth.plot.fitted import fitted
 from lobstergrowth.plot.growth import growth
@@ -23,6 +24,7 @@ from lobstergrowth.plot.variance import increment_variance
 
 __all__ = [
     "bootstrap",
+    "calibration",
     "comparison",
     "displacements",
     "first_ages",

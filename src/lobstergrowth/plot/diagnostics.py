@@ -1,19 +1,24 @@
 """Plots of residuals, and of observed against predicted transitions."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import MAX_GROUPS
 from lobstergrowth._utils.validation import names, one_of, within_limit
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.factors import labels, levels_of, require_columns
+from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError
 from lobstergrowth.evaluation import residuals as evaluation
 from lobstergrowth.evaluation.residuals import KINDS, Residuals
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.plot.style import GREY, colour, panels, plain
+from lobstergrowth.models.base import Array
+from lobstergrowth.plot.chart import Chart, Mark, Panel, on_one_scale
+from lobstergrowth.plot.classes import classes, mean_and_error
+from lobstergrowth.plot.style import GREY, colour, group_title, marker, panels, plain, point_areas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,8 +44,8 @@ def residuals(
 ) -> "Figure":
     """Residuals against size, prediction and time, or against any columns of the data.
 
-    A factor gets boxes. Elsewhere the black line joins the means of equal shares of the records,
-    with bars of two standard errors; it should stay near zero.
+    A factor gets a box for each group. Elsewhere each group's line joins the means of classes of
+    its records, with bars of two standard errors; it should stay near zero.
 
     Parameters
     ----------
@@ -53,25 +58,54 @@ def residuals(
     data = found.data.assign(predicted=found.frame["predicted"])
     data = data if "group" in data else data.assign(group=found.frame["group"])
     size = "release_size" if "release_size" in data else "premolt_size"
-    usual = [size, "predicted", "days", *["group"] * (len(found.fit.groups) > 1)]
+    usual = _present(data, [size, "predicted", "days"])
+    usual += ["group"] if len(found.fit.groups) > 1 else []
     columns = names("against", against) or usual
     require_columns(data, columns, "to plot the residuals against")
     figure, axes = panels(len(columns), columns=3 if len(columns) == 3 else 2)
     y, groups = found.frame[kind], found.frame["group"]
+    counts = pd.Series(animal_counts(found.data), found.data.index)
     for ax, column in zip(axes, columns, strict=True):
         x = data[column].dropna()
         if x.dtype.kind in "iufM" and (column in AXES or x.nunique() > FEW_VALUES):
-            _scatter(ax, x, y[x.index], groups[x.index])
-            # A few long times at liberty would squeeze all the others against the axis.
-            if column in ("days", "predicted") and x.min() > 0 and x.max() > SKEWED * x.median():
+            _scatter(ax, x, y, groups, counts)
+            if column in ("days", "predicted") and _is_skewed(x):
                 ax.set_xscale("log")
                 ax.xaxis.set_major_formatter("{x:g}")
         else:
-            _boxes(ax, x, y[x.index])
+            _boxes(ax, x, y, groups, counts)
         ax.axhline(0, color=GREY, lw=0.8, zorder=1)
         ax.set(xlabel=AXES.get(column) or plain(column), ylabel=AXES[kind])
     _legend(figure, axes)
     return figure
+
+
+def residual_chart(found: Residuals) -> Chart:
+    """For each group, the mean quantile residual by class of size and of time, for a report."""
+    charted = []
+    for series, (group, part) in enumerate(found.frame.groupby("group")):
+        data = found.data.loc[part.index]
+        for column in _present(data, ["release_size", "premolt_size", "days"]):
+            x = data[column].dropna()
+            counts = animal_counts(data.loc[x.index])
+            middles, mean, error = _class_means(x, part["quantile"][x.index], counts)
+            marks = [
+                Mark("line", [middles[0], middles[-1]], 0, series=None),
+                Mark("dots", middles, mean, mean - 2 * error, mean + 2 * error, series=series),
+            ]
+            title, y_label = group_title(str(group)), "Mean quantile residual"
+            log_x = column == "days" and _is_skewed(x)
+            charted.append(Panel(title, AXES[column], y_label, marks, log_x=log_x))
+    return Chart(on_one_scale(charted))
+
+
+def _present(data: pd.DataFrame, columns: list[str]) -> list[str]:
+    return [name for name in columns if name in data and data[name].notna().any()]
+
+
+def _is_skewed(x: pd.Series) -> bool:
+    """Whether a few large values would squeeze all the others against the axis."""
+    return bool(x.min() > 0 and x.max() > SKEWED * x.median())
 
 
 def _residuals_of(result: object) -> Residuals:
@@ -94,38 +128,68 @@ def _coloured(groups: pd.Series) -> dict[str, pd.Index]:
     )
 
 
-def _scatter(ax: "Axes", x: pd.Series, y: pd.Series, groups: pd.Series) -> None:
-    alpha = float(np.clip(15 / np.sqrt(len(x) + 1), 0.05, 0.7))
+def _scatter(ax: "Axes", x: pd.Series, y: pd.Series, groups: pd.Series, counts: pd.Series) -> None:
+    alpha = float(np.clip(12 / np.sqrt(len(x) + 1), 0.05, 0.6))
     tints = pd.Series("", x.index, dtype=object)
-    for index, (group, rows) in enumerate(_coloured(groups).items()):
+    for index, (group, of_group) in enumerate(_coloured(groups).items()):
+        rows = of_group.intersection(x.index)
         tints[rows] = colour(index)
-        ax.scatter(x[:0], y[:0], s=16, lw=0, color=colour(index), label=plain(group))
+        middles, means, errors = _class_means(x[rows], y[rows], counts[rows].to_numpy())
+        line = f"-{marker(index)}"
+        style: dict[str, Any] = {"color": colour(index), "mec": "black", "ms": 4.5, "zorder": 3}
+        ax.errorbar(middles, means, 2 * errors, fmt=line, label=plain(group), **style)
     # In one call, so that no group is drawn over another.
-    ax.scatter(x, y, 9, list(tints), lw=0, alpha=alpha, rasterized=len(x) > 2000)
-    if (shares := min(len(x) // 25, 15)) > 1:
-        share = np.floor((x.rank() - 1) / len(x) * shares)
-        means = y.groupby(share).agg(["mean", "sem"])
-        middles = x.groupby(share).median()
-        ax.errorbar(middles, means["mean"], 2 * means["sem"], color="black", lw=1.2, zorder=3)
+    areas = 9 * point_areas(counts[x.index])
+    ax.scatter(x, y[x.index], areas, list(tints), lw=0, alpha=alpha, rasterized=len(x) > 2000)
     if x.dtype.kind == "M":
         ax.tick_params("x", labelrotation=45)
 
 
-def _boxes(ax: "Axes", x: pd.Series, y: pd.Series) -> None:
-    levels, found = levels_of(x), labels(x)
-    within_limit(
-        f"boxes for {x.name!r}", len(levels), MAX_GROUPS, "Use a column with fewer levels."
-    )
+def _class_means(x: pd.Series, y: pd.Series, counts: Array) -> tuple[list[float], Array, Array]:
+    """For classes of `x`: its middle value, and the mean of `y` with its standard error."""
+    members = list(classes(x.rank().to_numpy(float), counts)) if len(x) else []
+    means = [mean_and_error(y.to_numpy()[inside], counts[inside]) for inside in members]
+    mean, error = np.reshape(means, (-1, 2)).T
+    return [x[inside].median() for inside in members], mean, error
+
+
+def _boxes(ax: "Axes", x: pd.Series, y: pd.Series, groups: pd.Series, counts: pd.Series) -> None:
+    """For each level of `x`, a box for each group that has it."""
+    levels, level_of = levels_of(x), labels(x)
+    remedy = "Use a column with fewer levels."
+    within_limit(f"boxes for {x.name!r}", len(levels), MAX_GROUPS, remedy)
     if not levels:
         raise DataError(f"{x.name!r} is missing from every record, so there is nothing to plot.")
-    ax.boxplot(
-        [y[found == level].to_numpy() for level in levels],
-        medianprops={"color": colour(0), "lw": 1.5},
-        flierprops={"markersize": 2.5, "markeredgecolor": GREY},
-    )
+    coloured = _coloured(groups)
+    for place, level in enumerate(levels, 1):
+        parts = [rows.intersection(x.index[level_of == level]) for rows in coloured.values()]
+        present = [index for index, rows in enumerate(parts) if len(rows)]
+        width = 0.7 / len(present)
+        for order, index in enumerate(present):
+            ax.bxp(
+                [_box(y[parts[index]].to_numpy(), counts[parts[index]].to_numpy())],
+                [place + width * (order - (len(present) - 1) / 2)],
+                widths=0.85 * width,
+                manage_ticks=False,
+                boxprops={"color": colour(index)},
+                medianprops={"color": colour(index), "lw": 1.8},
+                flierprops={"markersize": 2.5, "markeredgecolor": GREY},
+            )
+    for index, group in enumerate(coloured):
+        ax.plot([], [], color=colour(index), label=plain(group))
     crowded = len(levels) * max(map(len, levels)) > 36
     ax.set_xticks(range(1, len(levels) + 1), [plain(level)[:30] for level in levels])
+    ax.set_xlim(0.5, len(levels) + 0.5)
     ax.tick_params("x", labelrotation=90 * crowded, labelsize="x-small" if crowded else None)
+
+
+def _box(values: Array, counts: Array) -> dict[str, object]:
+    """Tukey's box, in the form that matplotlib takes."""
+    q1, median, q3 = weighted_quantile(values, counts, [0.25, 0.5, 0.75])
+    is_far = np.abs(values - (q1 + q3) / 2) > 2 * (q3 - q1)
+    near = values[~is_far]
+    whiskers = {"whislo": near.min(initial=q1), "whishi": near.max(initial=q3)}
+    return {"q1": q1, "med": median, "q3": q3, "fliers": values[is_far], **whiskers}
 
 
 def _legend(figure: "Figure", axes: Sequence["Axes"]) -> None:
@@ -146,18 +210,21 @@ def normal_quantiles(result: Residuals | Fit, *, kind: str = "quantile") -> "Fig
     """
     from scipy.special import betaincinv, ndtri
 
-    frame, kind = _residuals_of(result).frame, one_of("kind", kind, KINDS[1:])
+    found, kind = _residuals_of(result), one_of("kind", kind, KINDS[1:])
+    frame = found.frame
     parts = _coloured(frame["group"])
     figure, axes = panels(len(parts), columns=2 if len(parts) < 5 else 3, size=(3.8, 3.5))
     for index, (ax, (group, rows)) in enumerate(zip(axes, parts.items(), strict=True)):
-        count, rank = len(rows), np.arange(1, len(rows) + 1)
+        observed = frame.loc[rows, kind].sort_values()
+        counts = animal_counts(found.data.loc[observed.index])
+        count, rank = counts.sum(), counts.cumsum() - (counts - 1) / 2  # a row's middle animal
         expected = ndtri((rank - 0.375) / (count + 0.25))
         some = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 100)))
         band = ndtri(betaincinv(rank[some], count + 1 - rank[some], np.array([[0.025], [0.975]])))
         ax.fill_between(expected[some], *band, color="#e2e2e2", lw=0)
         ax.plot(expected[[0, -1]], expected[[0, -1]], color=GREY, lw=0.8)
-        observed = np.sort(frame.loc[rows, kind])
-        ax.scatter(expected, observed, s=9, lw=0, color=colour(index), rasterized=count > 2000)
+        areas = 9 * point_areas(counts)
+        ax.scatter(expected, observed, areas, lw=0, color=colour(index), rasterized=count > 2000)
         ax.set(xlabel="Standard normal quantile", ylabel=AXES[kind], title=plain(group))
     return figure
 
