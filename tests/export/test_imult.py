@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from export_samples import matrices_of, random_matrices
+from export_samples import matrices_of, random_matrices, tag_frame
 from gmacs_samples import plus_group
 
 import lobstergrowth as lg
@@ -171,3 +171,24 @@ def test_the_command(tmp_path, monkeypatch):
     assert_as_given(read(tmp_path / "growth", [5, 6], 2, 3, 3, 4))
     with pytest.raises(lg.DataError, match="--areas is for the formats imult, not gmacs"):
         CliRunner().invoke(program, shlex.split(words + " --format gmacs"), catch_exceptions=False)
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_the_command_takes_a_recommendations_areas(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    frame = tag_frame().assign(sex="male", area=np.tile(["916", "917"], 200))
+    growth = frame["recapture_size"] - frame["release_size"]
+    frame["recapture_size"] += growth * (frame["area"] == "917")
+    tags, edges = lg.read_tags(frame), range(50, 110, 10)
+    best = lg.recommend(tags, edges=edges, models=["renewal"], bootstrap=0, rng=1, threads=1)
+    best.write("results")
+    for areas, wanted in {
+        "917,916": [best.strata["917"], best.strata["916"]],
+        "2": [best.matrices] * 2,
+    }.items():
+        words = f"export results --out growth --format imult --areas {areas}"
+        CliRunner().invoke(program, shlex.split(words), catch_exceptions=False)
+        found = read(tmp_path / "growth", [6], 1, 2, 1, 96)
+        for area, matrices in enumerate(wanted):
+            (mean,) = matrices.mean.values()
+            np.testing.assert_allclose(np.triu(found[0, 0, area, 0], 1), np.triu(mean, 1), 0, 1e-10)

@@ -8,8 +8,15 @@ import click
 from lobstergrowth._utils.display import Check
 from lobstergrowth.cli import values
 from lobstergrowth.cli.options import option
-from lobstergrowth.cli.saved import advising, named_groups, saved_matrices, say_written
+from lobstergrowth.cli.saved import (
+    advising,
+    named_groups,
+    saved_matrices,
+    saved_strata,
+    say_written,
+)
 from lobstergrowth.errors import DataError
+from lobstergrowth.export.assessment import levels
 from lobstergrowth.export.casal2 import write_casal2
 from lobstergrowth.export.gmacs import write_gmacs
 from lobstergrowth.export.imult import write_imult
@@ -72,13 +79,15 @@ def export(saved: str, out: str, form: str, **options: Any) -> None:
     if "classes" in given:
         given["classes"] = _classes(given["classes"])
     with advising(OWN_FLAGS):
-        checks = _write(matrices, out, form, given)
+        checks = _write(saved, matrices, out, form, given)
     say_written(out, matrices, checks, OWN_FLAGS)
 
 
-def _write(matrices: Matrices, out: str, form: str, given: dict[str, Any]) -> Iterable[Check]:
+def _write(
+    saved: str, matrices: Matrices, out: str, form: str, given: dict[str, Any]
+) -> Iterable[Check]:
     if form == "imult":
-        return write_imult(matrices, out, **given | _imult_lists(given, matrices))
+        return _write_imult(saved, matrices, out, given)
     if form == "casal2":
         return write_casal2(matrices, out, **_casal2_options(given))
     if form.startswith("gmacs"):
@@ -96,17 +105,21 @@ def _write(matrices: Matrices, out: str, form: str, given: dict[str, Any]) -> It
     return ()
 
 
-def _imult_lists(given: dict[str, Any], matrices: Matrices) -> dict[str, Any]:
-    lists: dict[str, Any] = {
+def _write_imult(
+    saved: str, matrices: Matrices, out: str, given: dict[str, Any]
+) -> Iterable[Check]:
+    options = given | {
         name: values.items(given[name]) for name in ("areas", "sexes", "steps") if name in given
     }
-    if "steps" in lists:
-        lists["steps"] = [None if step.lower() == "none" else step for step in lists["steps"]]
-    areas = given.get("areas", "")
-    # An area's name may be a number too.
-    if areas.isdecimal() and not any(areas in group.split(", ") for group in matrices.groups):
-        lists["areas"] = int(areas)
-    return lists
+    if "steps" in given:
+        options["steps"] = [None if step.lower() == "none" else step for step in options["steps"]]
+    if "areas" not in given:
+        return write_imult(matrices, out, **options)
+    strata = saved_strata(saved)
+    known = {*strata, *(level for group in matrices.groups for level in levels(group))}
+    if given["areas"].isdecimal() and given["areas"] not in known:  # a name may be a number too
+        return write_imult(matrices, out, **options | {"areas": int(given["areas"])})
+    return write_imult(strata or matrices, out, **options)
 
 
 def _casal2_options(given: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from lobstergrowth.cli.options import say
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.export.saved import load
 from lobstergrowth.projection.result import Matrices
+from lobstergrowth.workflow.recommendation import Recommendation
 
 RECOMMENDED = "recommended_matrices.lgz"
 
@@ -25,12 +26,21 @@ def saved_matrices(saved: str) -> Matrices:
             raise DataError(f"Name a file of matrices. {saved} has {', '.join(found) or 'none'}.")
         saved = os.path.join(saved, found[0])
     result = load(saved)
+    if isinstance(result, Recommendation):
+        return result.matrices
     if not isinstance(result, Matrices):
         raise DataError(
             f"{saved} holds a {type(result).__name__.lower()}. Name a file of matrices, from "
             "`recommend` or `fit --matrices`."
         )
     return result
+
+
+def saved_strata(saved: str) -> Mapping[str, Matrices]:
+    """Each area's matrices, if `saved` is a recommendation or its folder, and it has any."""
+    path = os.path.join(saved, "recommendation.lgz") if os.path.isdir(saved) else saved
+    result = load(path) if os.path.isfile(path) else None
+    return result.strata if isinstance(result, Recommendation) else {}
 
 
 def named_groups(text: str | None, matrices: Matrices) -> list[str] | None:
