@@ -9,6 +9,7 @@ from libc.string cimport memset
 from lobstergrowth._core.arithmetic cimport (
     LANES, LOG_ROOT_2_PI, at_least, at_most, dot, exp, log, scaled_normal_tail, total,
 )
+from lobstergrowth._core.calendar_lanes cimport Lanes, every, load, plus, store, sum_of, times
 
 cdef enum:
     KNOTS = 4  # of the spline
@@ -39,11 +40,11 @@ cdef extern from *:
     """
     #define LOG_19 2.9444389791664403
     #define LEAST_LOG_CV (-3.0)
-    #define NEGLIGIBLE 1e-12f
+    #define NEGLIGIBLE 1e-8f
     """
     const double LOG_19  # the logit of 95%
     const double LEAST_LOG_CV  # the greatest is 0: past a CV of 1 the density is infinite at zero
-    const float NEGLIGIBLE  # smaller chances become 0, since subnormal numbers are slow
+    const float NEGLIGIBLE  # a smaller chance of an increment, or of a whole block, is dropped
 
 
 cdef struct Grid:
@@ -166,6 +167,25 @@ cdef inline double log_cv(const Grid* grid, const double* theta, Py_ssize_t size
     return at_most(at_least(theta[LOG_CV] + theta[CV_SLOPE] * grid.centred[size], LEAST_LOG_CV), 0)
 
 
+# A gamma that is much narrower than a cell would lock its mean to the grid. So the squared CV is
+# (own + least) / (1 + least), which keeps the SD at about half a cell or more.
+cdef struct Gamma:
+    double own, least  # squared CVs
+    double shape, rate  # the rate is per cell
+
+
+cdef inline Gamma gamma_at(
+    const Grid* grid, const double* theta, double shift, Py_ssize_t size
+) noexcept nogil:
+    cdef double per_mean = grid.cell * exp(-log_mean_increment(grid, theta, size) - shift)
+    cdef Gamma gamma
+    per_mean = at_most(per_mean, 1e6)
+    gamma.own, gamma.least = exp(2 * log_cv(grid, theta, size)), 0.25 * per_mean * per_mean
+    gamma.shape = (1 + gamma.least) / (gamma.own + gamma.least)
+    gamma.rate = gamma.shape * per_mean
+    return gamma
+
+
 cdef inline double molt_logit(
     const Grid* grid, const double* theta, Py_ssize_t window, Py_ssize_t size
 ) noexcept nogil:
@@ -184,6 +204,7 @@ cdef struct Law:
     float* increment  # (band, sizes): the chance of growing by each number of cells
     float* mean  # (sizes,): of the increment on the grid, in cells
     float* mean_log  # (sizes,): of its log
+    float* longest  # (sizes,): the cells that increments span, the same throughout a block
     float* d_molting  # (windows, sizes)
     float* d_maturing  # (sizes,)
     float* d_total  # (sizes,): these three are sums over the increment of chance times
@@ -192,7 +213,7 @@ cdef struct Law:
 
 
 cdef inline Py_ssize_t law_room(const Grid* grid) noexcept nogil:
-    return (2 * grid.windows + grid.band + 7) * grid.sizes + LANES
+    return (2 * grid.windows + grid.band + 8) * grid.sizes + LANES
 
 
 cdef inline Law law_at(const Grid* grid, float* memory) noexcept nogil:
@@ -202,7 +223,8 @@ cdef inline Law law_at(const Grid* grid, float* memory) noexcept nogil:
     law.maturing = law.molting + grid.windows * grid.sizes
     law.mean = law.maturing + grid.sizes
     law.mean_log = law.mean + grid.sizes
-    law.d_molting = law.mean_log + grid.sizes
+    law.longest = law.mean_log + grid.sizes
+    law.d_molting = law.longest + grid.sizes
     law.d_maturing = law.d_molting + grid.windows * grid.sizes
     law.d_total = law.d_maturing + grid.sizes
     law.d_mean = law.d_total + grid.sizes
@@ -238,39 +260,46 @@ cdef inline void _set_increments(
 ) noexcept nogil:
     """For LANES sizes: the gamma density at each step, scaled to sum to one. The first step stands
     for half a cell, and so takes half its density."""
-    cdef double[LANES] power, rate, peak, scale, mean, mean_log
-    cdef double cells, log_cells, width, density, shape
-    cdef float chance
+    cdef double[LANES] power, rate, peak, mode
+    cdef double cells, log_cells
+    cdef Gamma gamma
     cdef float* row
-    cdef Py_ssize_t lane, step
+    cdef Py_ssize_t lane, step, longest = grid.band
+    cdef Lanes density, scale = every(0), mean = every(0), mean_log = every(0)
     for lane in range(LANES):
-        shape = exp(-2 * log_cv(grid, theta, first + lane))
-        power[lane] = shape - 1
-        rate[lane] = shape * grid.cell * exp(-log_mean_increment(grid, theta, first + lane) - shift)
-        cells = at_most(at_least(power[lane] / rate[lane], steps[0]), grid.band - 1)  # the mode
-        peak[lane] = power[lane] * log(cells) - rate[lane] * cells
-        scale[lane] = mean[lane] = mean_log[lane] = 0
+        gamma = gamma_at(grid, theta, shift, first + lane)
+        power[lane], rate[lane] = gamma.shape - 1, gamma.rate
+        mode[lane] = at_most(at_least(power[lane] / rate[lane], steps[0]), grid.band - 1)
+        peak[lane] = power[lane] * log(mode[lane]) - rate[lane] * mode[lane]
+    cdef double past_modes = 0
+    for lane in range(LANES):
+        past_modes = at_least(past_modes, mode[lane])
     for step in range(grid.band):
+        row = law.increment + step * grid.sizes + first
+        if step >= longest:
+            store(row, every(0))
+            continue
         cells, log_cells = steps[step], steps[grid.band + step]
-        width = 1 if step else 0.5
-        row = law.increment + step * grid.sizes + first
         for lane in range(LANES):
-            density = width * exp(
-                at_least(power[lane] * log_cells - rate[lane] * cells - peak[lane], -80)
-            )
-            row[lane] = density
-            scale[lane] += density
-            mean[lane] += density * cells
-            mean_log[lane] += density * log_cells
+            row[lane] = exp(at_least(power[lane] * log_cells - rate[lane] * cells - peak[lane], -25))
+        density = times(load(row), every(1 if step else 0.5))
+        store(row, density)
+        scale = plus(scale, density)
+        mean = plus(mean, times(density, every(cells)))
+        mean_log = plus(mean_log, times(density, every(log_cells)))
+        if step > past_modes and sum_of(row) < NEGLIGIBLE:
+            longest = step + 1
+    row = law.mean + first
+    store(row, scale)
     for lane in range(LANES):
-        scale[lane] = 1 / scale[lane]
-        law.mean[first + lane] = mean[lane] * scale[lane]
-        law.mean_log[first + lane] = mean_log[lane] * scale[lane]
-    for step in range(grid.band):
+        row[lane] = 1 / row[lane]
+    scale = load(row)
+    store(law.mean + first, times(mean, scale))
+    store(law.mean_log + first, times(mean_log, scale))
+    store(law.longest + first, every(longest))
+    for step in range(longest):
         row = law.increment + step * grid.sizes + first
-        for lane in range(LANES):
-            chance = row[lane] * <float>scale[lane]
-            row[lane] = 0 if chance < NEGLIGIBLE else chance
+        store(row, times(load(row), scale))
 
 
 cdef inline void clear_derivatives(const Grid* grid, Law* law) noexcept nogil:
@@ -290,16 +319,17 @@ cdef inline void add_law_gradient(
     cdef Py_ssize_t count = highest - lowest, size, i, window, place
     cdef double* first = scratch
     cdef double* second = scratch + grid.sizes
-    cdef double cv, shape, rate, d_shape, d_rate, chance, d_increment, d_molt = 0, d_logit
-    for size in range(lowest, highest):
-        cv = log_cv(grid, theta, size)
-        shape = exp(-2 * cv)
-        rate = shape * grid.cell * exp(-log_mean_increment(grid, theta, size) - shifts.increment)
+    cdef double d_shape, d_rate, d_log_shape, per_square, chance, d_increment, d_molt = 0, d_logit
+    cdef double cv
+    cdef Gamma gamma
+    for size in range(lowest, highest):  # by the log mean into `first`, and the log CV `second`
+        gamma, cv = gamma_at(grid, theta, shifts.increment, size), log_cv(grid, theta, size)
         d_shape = law.d_mean_log[size] - <double>law.d_total[size] * law.mean_log[size]
         d_rate = <double>law.d_total[size] * law.mean[size] - law.d_mean[size]
-        first[size - lowest] = -rate * d_rate
-        d_shape = -2 * (shape * d_shape + rate * d_rate)
-        second[size - lowest] = d_shape if (LEAST_LOG_CV < cv) & (cv < 0) else 0
+        d_log_shape = gamma.shape * d_shape + gamma.rate * d_rate
+        per_square = 2 * d_log_shape / (gamma.own + gamma.least)
+        first[size - lowest] = per_square * gamma.least * (1 - 1 / gamma.shape) - gamma.rate * d_rate
+        second[size - lowest] = -per_square * gamma.own if (LEAST_LOG_CV < cv) & (cv < 0) else 0
     d_increment = total(first, count)
     for i in range(KNOTS):
         gradient[i] += dot(first, grid.spline + i * grid.sizes + lowest, count)

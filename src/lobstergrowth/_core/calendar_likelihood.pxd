@@ -4,7 +4,18 @@ from lobstergrowth._core.calendar_tables cimport Rows, Tables
 from lobstergrowth._core.problem cimport Kernel
 
 
-# One evaluation's memory. An entry is the chance of one outcome under one row of the tables.
+# A share of one term. Its entries and its rows of the tables follow on from the first of each.
+cdef struct Piece:
+    int timing, outcome, first_entry, first_row
+    double share
+
+
+# An entry is the chance of one outcome under one row of the tables.
+cdef struct Wanted:
+    int entry, row, outcome
+
+
+# One evaluation's memory.
 cdef struct Work:
     Rows rows
     Clock* clock
@@ -13,8 +24,8 @@ cdef struct Work:
     float* measured  # (outcomes, 5, part): by true growth; its 3 derivatives; the loss's by it
     double* entry  # (entries,)
     double* d_entry
-    int* wanted  # the first `count` are the entries that some record needs
-    char* is_wanted  # (entries,)
+    Wanted* wanted  # the first `count` are the entries that some record needs
+    char* marks  # (entries,)
     Py_ssize_t count
     double* chance  # (terms,)
     double* d_chance
@@ -35,12 +46,8 @@ cdef class CalendarLikelihood(Kernel):
     cdef const Py_ssize_t* least
     cdef const double* agreement
     cdef const Py_ssize_t* error_group
-    cdef const Py_ssize_t* entry_row
-    cdef const Py_ssize_t* entry_outcome
     cdef const Py_ssize_t* first_piece
-    cdef const Py_ssize_t* first_entry
-    cdef const Py_ssize_t* timing
-    cdef const double* share
+    cdef Piece* pieces
     cdef const double* outlier
     cdef Work work_at(self, double* memory) noexcept nogil
     cdef bint set_chances(

@@ -27,6 +27,11 @@ cdef enum:
     PARTS = 5  # of an outcome in `measured`
     LEAD = 5  # years added to every time, so that no reading of the clock is negative
 
+# Marks on an entry.
+cdef enum:
+    LISTED = 1
+    ALL_CASES = 2  # so are the other entries of a timing whose second case it is
+
 # How well an outcome agrees with an animal in each condition.
 cdef enum:
     IF_IMMATURE, IF_MATURE, IF_UNMOLTED, IF_MOLTED, CONDITIONS
@@ -41,7 +46,7 @@ cdef class CalendarLikelihood(Kernel):
     """Each argument but `tables` is a dict of arrays, which models/calendar/pieces.py makes."""
 
     def __cinit__(self, Tables tables not None, timings, outcomes, pieces, outlier):
-        cdef Py_ssize_t windows = tables.grid.windows, count = len(pieces["term"]), origin
+        cdef Py_ssize_t windows = tables.grid.windows, count = len(pieces["term"]), i
         self.tables, self.parameters, self.terms = tables, tables.sizes.parameters, len(outlier)
         self.span = tables.span
         self.outlier = self.hold(outlier, self.terms)
@@ -67,12 +72,14 @@ cdef class CalendarLikelihood(Kernel):
             outcomes["error_group"], self.outcomes, 0, tables.grid.error_groups
         )
 
-        self.hold_indices(pieces["origin"], count, 0, tables.origins)
-        self.hold_indices(pieces["outcome"], count, 0, self.outcomes)
+        cdef const Py_ssize_t* origin
+        cdef const Py_ssize_t* outcome
+        cdef const Py_ssize_t* timing
+        origin = self.hold_indices(pieces["origin"], count, 0, tables.origins)
+        outcome = self.hold_indices(pieces["outcome"], count, 0, self.outcomes)
+        timing = self.hold_indices(pieces["timing"], count, 0, self.timings)
         self.hold_indices(pieces["term"], count, 0, self.terms)
-        self.timing = self.hold_indices(pieces["timing"], count, 0, self.timings)
-        self.share = self.hold(pieces["share"], count)
-        first_row = np.array([tables.first_row[origin] for origin in range(tables.origins + 1)])
+        first_row = np.array([tables.first_row[i] for i in range(tables.origins + 1)])
         rows_needed = (timings["most"][pieces["timing"]] + 2) * windows
         if (np.diff(pieces["term"]) < 0).any() or (
             rows_needed > np.diff(first_row)[pieces["origin"]]
@@ -89,18 +96,20 @@ cdef class CalendarLikelihood(Kernel):
         np.maximum.at(lengths, pair, rows_needed)
         first_entry = np.cumsum(lengths) - lengths
         self.entries = lengths.sum()
-        self.first_entry = self.hold_indices(first_entry[pair], count, 0, min(self.entries, 2**31))
-        rows = np.repeat(first_row[pairs // self.outcomes] - first_entry, lengths)
-        self.entry_row = self.hold_indices(
-            rows + np.arange(self.entries), self.entries, 0, tables.rows
-        )
-        self.entry_outcome = self.hold_indices(
-            np.repeat(pairs % self.outcomes, lengths), self.entries, 0, self.outcomes
-        )
+        if max(self.entries, tables.rows, count) >= 2**31:
+            raise ValueError("there are too many entries to number")
+        cdef const Py_ssize_t* entry = self.hold_indices(first_entry[pair], count, 0, self.entries)
+        cdef const double* share = self.hold(pieces["share"], count)
+        self.pieces = <Piece*>self.allocate(count * sizeof(Piece) // 8)
+        for i in range(count):
+            self.pieces[i] = Piece(
+                <int>timing[i], <int>outcome[i], <int>entry[i], <int>tables.first_row[origin[i]],
+                share[i],
+            )
         self.workspace = (
             LANES + (tables.room + self.outcomes * PARTS * tables.part) // 2
             + (sizeof(Clock) + self.timings * sizeof(Liberty)) // 8
-            + self.outcomes + 3 * self.entries + 3 * self.terms + 4
+            + self.outcomes + 4 * self.entries + 3 * self.terms + 4
         )
 
     cdef Work work_at(self, double* memory) noexcept nogil:
@@ -118,8 +127,8 @@ cdef class CalendarLikelihood(Kernel):
         work.chance = work.d_entry + self.entries
         work.d_chance = work.chance + self.terms
         work.losses = work.d_chance + self.terms
-        work.wanted = <int*>(work.losses + self.terms)
-        work.is_wanted = <char*>(work.wanted + self.entries + 1)
+        work.wanted = <Wanted*>(work.losses + self.terms)
+        work.marks = <char*>(work.wanted + self.entries + 1)
         work.count = 0
         return work
 
@@ -166,33 +175,37 @@ cdef class CalendarLikelihood(Kernel):
 
     cdef void find_entries(self, const double* weights, Work* work) noexcept nogil:
         """List the entries of the terms that have weight, and say how wide their rows must be."""
-        cdef Py_ssize_t term, piece, case, entry, count = 0, i, row
+        cdef Py_ssize_t term, i, case
+        cdef const Piece* piece
         cdef const int* rows
-        cdef int* wanted = work.wanted
-        cdef char* is_wanted = work.is_wanted
-        memset(is_wanted, 0, self.entries)
-        for term in range(self.terms):
-            if weights[term]:
-                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
-                    rows = work.liberty[self.timing[piece]].row
-                    for case in range(CASES):
-                        entry = self.first_entry[piece] + rows[case]
-                        wanted[count] = <int>entry
-                        count += not is_wanted[entry]
-                        is_wanted[entry] = True
-        work.count = count
+        cdef char* marks
+        cdef int row, width
+        memset(work.marks, 0, self.entries)
         memset(work.rows.width, 0, sizeof(int) * self.tables.rows)
-        for i in range(count):
-            row = self.entry_row[wanted[i]]
-            work.rows.width[row] = max(
-                work.rows.width[row], work.reach[self.entry_outcome[wanted[i]]].last, <int>LANES
-            )
+        work.count = 0
+        for term in range(self.terms):
+            for i in range(self.first_piece[term], self.first_piece[term + 1]):
+                piece = &self.pieces[i]
+                rows, marks = work.liberty[piece.timing].row, work.marks + piece.first_entry
+                if not weights[term] or marks[rows[1]] & ALL_CASES:  # that row implies the others
+                    continue
+                marks[rows[1]] |= ALL_CASES
+                width = max(work.reach[piece.outcome].last, <int>LANES)
+                for case in range(CASES):
+                    row = piece.first_row + rows[case]
+                    work.rows.width[row] = max(work.rows.width[row], width)
+                    work.wanted[work.count] = Wanted(
+                        piece.first_entry + rows[case], row, piece.outcome
+                    )
+                    work.count += not marks[rows[case]] & LISTED
+                    marks[rows[case]] |= LISTED
 
     cdef bint set_chances(
         self, const double* theta, const double* weights, Work* work
     ) noexcept nogil:
         """The probability of each term that has weight, before outliers. False if theta is wild."""
-        cdef Py_ssize_t part = self.tables.part, i, entry, outcome, state, term, piece
+        cdef Py_ssize_t part = self.tables.part, i, entry, outcome, state, term
+        cdef const Piece* piece
         cdef const float* row
         cdef const float* measured
         cdef const double* entries
@@ -205,9 +218,8 @@ cdef class CalendarLikelihood(Kernel):
         self.find_entries(weights, work)
         self.tables.fill(theta, &work.rows)
         for i in range(work.count):
-            entry = work.wanted[i]
-            outcome = self.entry_outcome[entry]
-            row = work.rows.mean + self.entry_row[entry] * self.tables.row_length
+            entry, outcome = work.wanted[i].entry, work.wanted[i].outcome
+            row = work.rows.mean + work.wanted[i].row * self.tables.row_length
             measured = work.measured + outcome * PARTS * part
             chance = 0
             for state in range(self.tables.grid.states):
@@ -220,10 +232,11 @@ cdef class CalendarLikelihood(Kernel):
         for term in range(self.terms):
             chance = 0
             if weights[term]:
-                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
-                    liberty = &work.liberty[self.timing[piece]]
-                    entries = work.entry + self.first_entry[piece]
-                    chance += self.share[piece] * (
+                for i in range(self.first_piece[term], self.first_piece[term + 1]):
+                    piece = &self.pieces[i]
+                    liberty = &work.liberty[piece.timing]
+                    entries = work.entry + piece.first_entry
+                    chance += piece.share * (
                         (liberty.weight[0] * entries[liberty.row[0]]
                          + liberty.weight[1] * entries[liberty.row[1]])
                         + (liberty.weight[2] * entries[liberty.row[2]]
@@ -253,7 +266,8 @@ cdef class CalendarLikelihood(Kernel):
     ) noexcept nogil:
         """After `loss`, with the same arguments."""
         cdef double outliers = logistic(theta[LOGIT_OUTLIERS]), d_piece
-        cdef Py_ssize_t term, piece, case, entry
+        cdef Py_ssize_t term, i, case, entry
+        cdef const Piece* piece
         cdef Liberty* liberty
         memset(gradient, 0, 8 * self.parameters)
         gradient[LOGIT_OUTLIERS] = outliers * (
@@ -262,11 +276,12 @@ cdef class CalendarLikelihood(Kernel):
         )
         for term in range(self.terms):
             if weights[term]:
-                for piece in range(self.first_piece[term], self.first_piece[term + 1]):
-                    liberty = &work.liberty[self.timing[piece]]
-                    d_piece = work.d_chance[term] * self.share[piece]
+                for i in range(self.first_piece[term], self.first_piece[term + 1]):
+                    piece = &self.pieces[i]
+                    liberty = &work.liberty[piece.timing]
+                    d_piece = work.d_chance[term] * piece.share
                     for case in range(CASES):
-                        entry = self.first_entry[piece] + liberty.row[case]
+                        entry = piece.first_entry + liberty.row[case]
                         work.d_entry[entry] += d_piece * liberty.weight[case]
                         liberty.d_weight[case] += d_piece * work.entry[entry]
         self.reverse_clock(theta, work, gradient)
@@ -300,13 +315,14 @@ cdef class CalendarLikelihood(Kernel):
         cdef float d_entry
         cdef Reach reach
         for i in range(work.count):
-            entry = work.wanted[i]
-            outcome = self.entry_outcome[entry]
+            entry, outcome = work.wanted[i].entry, work.wanted[i].outcome
             reach, measured = work.reach[outcome], work.measured + outcome * PARTS * part
             d_measured = measured + (PARTS - 1) * part
             for state in range(self.tables.grid.states):
-                place = self.entry_row[entry] * self.tables.row_length + state * part
+                place = work.wanted[i].row * self.tables.row_length + state * part
                 d_entry = work.d_entry[entry] * self.agreement[CONDITIONS * outcome + state]
+                if fabs(d_entry) < 1e-10:
+                    continue
                 add_cells(work.rows.d_mean + place, measured, d_entry, reach)
                 add_cells(d_measured, work.rows.mean + place, d_entry, reach)
                 work.rows.d_mean[place + UNMOLTED] += d_entry * measured[UNMOLTED]
@@ -390,21 +406,23 @@ cdef class CalendarLikelihood(Kernel):
 cdef void _mix_rows(
     CalendarLikelihood likelihood, const Work* work, Py_ssize_t term, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t piece, case, entry, outcome, state, cell, first
+    cdef Py_ssize_t i, case, state, cell, first
+    cdef const Piece* piece
     cdef const Liberty* liberty
     cdef const float* row
     cdef double* sums
     cdef double share
-    for piece in range(likelihood.first_piece[term], likelihood.first_piece[term + 1]):
-        liberty = &work.liberty[likelihood.timing[piece]]
+    for i in range(likelihood.first_piece[term], likelihood.first_piece[term + 1]):
+        piece = &likelihood.pieces[i]
+        liberty = &work.liberty[piece.timing]
+        first = likelihood.least[piece.outcome] if likelihood.least[piece.outcome] else UNMOLTED
         for case in range(CASES):
-            entry = likelihood.first_entry[piece] + liberty.row[case]
-            outcome = likelihood.entry_outcome[entry]
-            share = likelihood.share[piece] * liberty.weight[case]
-            first = likelihood.least[outcome] if likelihood.least[outcome] else UNMOLTED
-            row = work.rows.mean + likelihood.entry_row[entry] * likelihood.tables.row_length
+            share = piece.share * liberty.weight[case]
+            row = work.rows.mean + likelihood.tables.row_length * (
+                piece.first_row + liberty.row[case]
+            )
             for state in range(likelihood.tables.grid.states):
                 sums = out + state * (1 + likelihood.tables.span) + 1
-                for cell in range(first, work.reach[outcome].last):
+                for cell in range(first, work.reach[piece.outcome].last):
                     sums[cell] += share * row[cell]
                 row += likelihood.tables.part

@@ -2,11 +2,10 @@
 
 from libc.math cimport INFINITY, NAN, floor
 
-from lobstergrowth._core.arithmetic cimport at_least, at_most, exp
+from lobstergrowth._core.arithmetic cimport at_least, at_most
 from lobstergrowth._core.calendar_law cimport (
-    CLOCK_CELLS, LOGIT_KEEPERS, MATURE_INCREMENT, MATURE_MOLT, Clock, Grid, Shifts, is_sound,
-    log_cv, log_mean_increment, logistic, maturing_logit, molt_logit, read_clock, set_clock,
-    shifts_of,
+    CLOCK_CELLS, LOGIT_KEEPERS, MATURE_INCREMENT, MATURE_MOLT, Clock, Gamma, Grid, Shifts, gamma_at,
+    is_sound, logistic, maturing_logit, molt_logit, read_clock, set_clock, shifts_of,
 )
 from lobstergrowth._core.calendar_tables cimport SizeGrid
 from lobstergrowth._core.simulator cimport NO_MOLT, Herd, Process
@@ -123,14 +122,13 @@ cdef inline double _increment(
     cdef Py_ssize_t window = <Py_ssize_t>herd.traits[READING][i] % grid.windows, _attempt
     cdef bint mature = <int>herd.traits[FLAGS][i] & MATURE != 0
     cdef double logit = molt_logit(grid, theta, window, size) + herd.traits[MOLT_SHIFT][i]
-    cdef double log_mean = log_mean_increment(grid, theta, size) + herd.traits[INCREMENT_SHIFT][i]
+    cdef double shift = herd.traits[INCREMENT_SHIFT][i] + mature * theta[MATURE_INCREMENT]
     if uniform(stream) > logistic(logit + mature * theta[MATURE_MOLT]):
         return NO_MOLT
-    cdef double shape = exp(-2 * log_cv(grid, theta, size))
-    cdef double scale = exp(log_mean + mature * theta[MATURE_INCREMENT]) / shape
+    cdef Gamma law = gamma_at(grid, theta, shift, size)
     cdef double largest = (grid.band - 0.5) * grid.cell, increment = 0
     for _attempt in range(100):  # the tables hold no larger increment
-        increment = at_most(scale * gamma(stream, shape), largest)
+        increment = at_most(gamma(stream, law.shape) * grid.cell / law.rate, largest)
         if increment < largest:
             break
     if grid.states == 2 and not mature:

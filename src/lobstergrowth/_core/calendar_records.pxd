@@ -4,14 +4,16 @@
 from libc.math cimport sqrt
 
 from lobstergrowth._core.arithmetic cimport LANES, at_least, at_most, exp
-from lobstergrowth._core.calendar_lanes cimport Lanes, add_to, every, load, plus, store, times
+from lobstergrowth._core.calendar_lanes cimport (
+    Lanes, add_to, every, load, plus, store, sum_of, times,
+)
 from lobstergrowth._core.calendar_law cimport (
     CLOCK_CELLS, LOG_NARROW_SD, LOG_WIDE_SD, LOGIT_WIDE, PER_ERROR, logistic, normal_below,
 )
 
 cdef enum:
     CASES = 4
-    ERROR_REACH = 6  # SDs, beyond which a measurement error is taken as impossible
+    ERROR_REACH = 5  # SDs, beyond which a measurement error is taken as impossible
 
 
 # A time at liberty. The clock reads j0 + u at release and j1 + v at recapture, and j1 - j0 = d.
@@ -165,13 +167,11 @@ cdef inline Reach reach_of(
 cdef inline float dot_cells(const float* a, const float* b, Reach reach) noexcept nogil:
     cdef float[LANES] sums
     cdef Lanes products = every(0)
-    cdef Py_ssize_t block, lane
+    cdef Py_ssize_t block
     for block in range(reach.first // LANES, reach.last // LANES):
         products = plus(products, times(load(a + block * LANES), load(b + block * LANES)))
     store(sums, products)
-    for lane in range(4):
-        sums[lane] = (sums[lane] + sums[lane + 8]) + (sums[lane + 4] + sums[lane + 12])
-    return (sums[0] + sums[2]) + (sums[1] + sums[3])
+    return sum_of(sums)
 
 
 cdef inline void add_cells(float* sums, const float* a, float scale, Reach reach) noexcept nogil:

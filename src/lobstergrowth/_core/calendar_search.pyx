@@ -21,8 +21,9 @@ cdef enum:
     PATIENCE = 8  # evaluations without a gain, after which the search ends
     REFIT_EVALUATIONS = 400
 
-# In log L. A replicate then ends about a tenth of a standard error from its optimum.
-cdef double REFIT_TOLERANCE = 0.01
+# A replicate stops when it has this much log L left to gain, or this share of what it has gained.
+cdef double REFIT_TOLERANCE = 0.04
+cdef double REFIT_SHARE = 0.003
 
 
 cdef struct State:
@@ -123,24 +124,27 @@ cdef class CalendarSearch(Problem):
         return loss if isfinite(total(gradient, n)) else INFINITY
 
     cdef Status descend(
-        self, State* state, double* point, Py_ssize_t most, double tolerance, const int* stop
+        self, State* state, double* point, Py_ssize_t most, double tolerance, double share,
+        const int* stop,
     ) noexcept nogil:
-        """Move `point` downhill for at most `most` evaluations, from `state.curvature`."""
+        """Move `point` downhill for at most `most` evaluations, from `state.curvature`. Stop when
+        the gain to come is under `tolerance`, or under this `share` of the gain so far."""
         cdef Py_ssize_t n = self.count, i, idle = 0
         cdef double* gradient = state.vectors
         cdef double* step = gradient + n
         cdef double* trial = step + n
         cdef double* change = trial + n
         cdef double* scratch = change + n
-        cdef double expected, trial_loss, length, reach = 1, mark
-        mark = state.loss = self.loss(state, point, gradient)
+        cdef double expected, trial_loss, length, reach = 1, mark, first_loss, enough
+        mark = first_loss = state.loss = self.loss(state, point, gradient)
         if state.loss == INFINITY:
             return NOT_CONVERGED
         while state.evaluations < most and not stopped(stop):
             expected = _bounded_step(self, state, point, gradient, step, scratch)
             if not isfinite(expected):
                 return NOT_CONVERGED
-            if expected < tolerance or idle >= PATIENCE:
+            enough = at_least(tolerance, share * (first_loss - state.loss))
+            if expected < enough or idle >= PATIENCE:
                 return OK
             length = 0
             for i in range(n):
@@ -162,7 +166,7 @@ cdef class CalendarSearch(Problem):
             else:
                 reach = 0.5 * length
             idle += 1
-            if state.loss < mark - tolerance:
+            if state.loss < mark - enough:
                 idle, mark = 0, state.loss
         return NOT_CONVERGED
 
@@ -186,7 +190,8 @@ cdef class CalendarSearch(Problem):
                     self.precision[i * n + j] + dot(weighted, self.gradients + j * kinds, kinds)
                 )
         status = self.descend(
-            &state, point, REFIT_EVALUATIONS, _beyond_noise(REFIT_TOLERANCE, animals), sample.stop
+            &state, point, REFIT_EVALUATIONS, _beyond_noise(REFIT_TOLERANCE, animals),
+            REFIT_SHARE, sample.stop,
         )
         for i in range(n):
             state.theta[self.free[i]] = point[i]
@@ -207,7 +212,7 @@ cdef class CalendarSearch(Problem):
         memcpy(state.curvature, scratch.hold(curvature, n * n), 8 * n * n)
         tolerance = _beyond_noise(tolerance, np.sum(weights))
         with nogil:
-            status = self.descend(&state, place, most, tolerance, flag)
+            status = self.descend(&state, place, most, tolerance, 0, flag)
         curvature = memory[state.curvature - first:][:n * n].reshape(n, n).copy()
         return status == OK, state.loss, point, curvature, state.evaluations
 

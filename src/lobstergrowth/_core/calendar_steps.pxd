@@ -8,7 +8,7 @@ from lobstergrowth._core.arithmetic cimport LANES
 from lobstergrowth._core.calendar_lanes cimport (
     Lanes, add_to, every, flushed, load, minus, plus, store, times,
 )
-from lobstergrowth._core.calendar_law cimport NEGLIGIBLE, Grid, Law
+from lobstergrowth._core.calendar_law cimport Grid, Law
 
 cdef enum:
     UNMOLTED = -1
@@ -22,7 +22,9 @@ cdef struct Step:
     Py_ssize_t size  # the cell of size from which growth is counted
     Py_ssize_t state  # at release
     Py_ssize_t window
-    Py_ssize_t width  # a multiple of LANES
+    Py_ssize_t width  # the cells of the next row, a multiple of LANES
+    Py_ssize_t sources  # the cells of the row before that hold any animals, likewise
+    Py_ssize_t band  # the cells that their increments span
     const float* alive  # by growth: survival from the fishery since the chance before
     bint forced  # the animal is known to have molted
     # Scratch, each with room for LANES more cells on either side.
@@ -53,15 +55,17 @@ cdef inline void _find_molters(
 
 cdef inline void _grow(const Step* step, const Law* law) noexcept nogil:
     """Spread the molters over their increments. Two sums keep the processor's pipeline full."""
-    cdef Py_ssize_t sizes = step.grid.sizes, block, cell, _pair
+    cdef Py_ssize_t sizes = step.grid.sizes, block, cell, least, _pair
     cdef const float* chances
     cdef const float* molters
     cdef Lanes even, odd
     for block in range(step.width // LANES):
         cell = block * LANES
-        chances, molters = law.increment + step.size + cell, step.molters + cell
+        least = max(cell - step.sources, 0)  # no smaller increment reaches this block
+        chances = law.increment + least * sizes + step.size + cell - least
+        molters = step.molters + cell - least
         even = odd = every(0)
-        for _pair in range(min(step.grid.band, cell + LANES) // 2):
+        for _pair in range(least // 2, (min(step.band, cell + LANES) + 1) // 2):
             even = plus(even, times(load(chances), load(molters)))
             odd = plus(odd, times(load(chances + sizes - 1), load(molters - 1)))
             chances += 2 * (sizes - 1)
@@ -86,7 +90,7 @@ cdef inline void take_step(
         _find_molters(step, molting, source + state * step.part)
         _grow(step, &step.laws[state])
         unmolted = before[UNMOLTED] * (1 - molting[0])
-        after[UNMOLTED] = 0 if unmolted < NEGLIGIBLE else unmolted
+        after[UNMOLTED] = 0 if unmolted < 1e-12 else unmolted
         for block in range(step.width // LANES):
             cell = block * LANES
             stayed = times(load(before + cell), load(step.alive + cell))
@@ -120,7 +124,7 @@ cdef inline void reverse_step(const Step* step, const float* row, float* d_row) 
                 gain = minus(load(d_part + step.part + cell), d_grown)
                 add_to(law.d_maturing + step.size + cell, times(gain, load(step.grown + cell)))
                 d_grown = plus(d_grown, times(gain, load(law.maturing + step.size + cell)))
-            store(step.grown + cell, d_grown)
+            store(step.grown + cell, flushed(d_grown))
         store(step.grown + step.width, every(0))
         _reverse_growth(step, law)
         if not step.forced:  # which is the first step, and has no chance of molting to estimate
@@ -134,12 +138,12 @@ cdef inline void _reverse_growth(const Step* step, Law* law) noexcept nogil:
     cdef const float* d_grown
     cdef const float* steps = step.steps
     cdef Lanes term, plain, by_cells, by_log, molters
-    for block in range(step.width // LANES):
+    for block in range(step.sources // LANES):
         cell = block * LANES
         size = step.size + cell
         chances, d_grown = law.increment + size, step.grown + cell
         plain = by_cells = by_log = every(0)
-        for cells in range(min(band, step.width - cell)):
+        for cells in range(min(step.band, step.width - cell)):
             term = times(load(chances), load(d_grown + cells))
             plain = plus(plain, term)
             by_cells = plus(by_cells, times(term, every(steps[cells])))
@@ -160,7 +164,7 @@ cdef inline void _reverse_molting(
     cdef float first_gain = step.grown[0] - d_part[UNMOLTED]
     cdef Py_ssize_t block, cell
     cdef Lanes alive, d_stayed, gain
-    for block in range(step.width // LANES):
+    for block in range(step.sources // LANES):
         cell = block * LANES
         alive, d_stayed = load(step.alive + cell), load(d_part + cell)
         gain = minus(load(step.grown + cell), d_stayed)

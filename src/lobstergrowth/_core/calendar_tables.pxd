@@ -13,6 +13,7 @@ cdef class SizeGrid(Kernel):
 # of an animal from that origin after that many chances.
 cdef struct Rows:
     int* width  # (rows,): the cells that are wanted of each, a multiple of LANES
+    int* filled  # (GROUPS, rows): the cells beyond which each is negligible, and is taken as zero
     float* mean  # (rows, states, part): averaged over the growth groups
     float* d_mean  # the loss's derivative by `mean`
     float* by_group  # (GROUPS, rows, states, part)
@@ -48,7 +49,7 @@ cdef class Tables(Kernel):
         self, const Rows* rows, Py_ssize_t stratum, Py_ssize_t* lowest, Py_ssize_t* highest
     ) noexcept nogil
     cdef void aim(
-        self, Step* step, const Rows* rows, Py_ssize_t origin, Py_ssize_t row
+        self, Step* step, Py_ssize_t origin, Py_ssize_t row, Py_ssize_t width, Py_ssize_t sources
     ) noexcept nogil
     cdef void follow(
         self, Step* step, Rows* rows, Py_ssize_t origin, Py_ssize_t group, bint first_group

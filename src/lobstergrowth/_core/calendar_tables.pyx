@@ -10,9 +10,9 @@ import numpy as np
 from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport LANES
-from lobstergrowth._core.calendar_lanes cimport add_to, every, load, store, times
+from lobstergrowth._core.calendar_lanes cimport add_to, every, load, store, sum_of, times
 from lobstergrowth._core.calendar_law cimport (
-    CLOCK_CELLS, GROUPS, KNOTS, MAX_WINDOWS, PER_COVARIATE, Clock, add_law_gradient,
+    CLOCK_CELLS, GROUPS, KNOTS, MAX_WINDOWS, NEGLIGIBLE, PER_COVARIATE, Clock, add_law_gradient,
     clear_derivatives, first_effect, law_at, law_room, set_clock, set_law, shifts_of,
 )
 from lobstergrowth._core.calendar_steps cimport UNMOLTED, reverse_step, take_step
@@ -111,7 +111,7 @@ cdef class Tables(Kernel):
         self.room = (
             (2 + GROUPS) * self.rows * self.row_length
             + self.strata * GROUPS * self.grid.states * law_room(self.grid)
-            + 6 * (self.part + LANES) + 4 * self.grid.sizes + self.rows + LANES
+            + 6 * (self.part + LANES) + 4 * self.grid.sizes + (1 + GROUPS) * self.rows + LANES
         )
 
     cdef Rows rows_at(self, float* memory) noexcept nogil:
@@ -124,6 +124,7 @@ cdef class Tables(Kernel):
         rows.laws = rows.by_group + GROUPS * self.rows * self.row_length
         rows.scratch = rows.laws + self.strata * GROUPS * self.grid.states * law_room(self.grid)
         rows.width = <int*>(rows.scratch + 6 * (self.part + LANES) + 4 * self.grid.sizes)
+        rows.filled = rows.width + self.rows
         return rows
 
     cdef Step new_step(self, Rows* rows, Law* laws) noexcept nogil:
@@ -166,15 +167,21 @@ cdef class Tables(Kernel):
         return highest[0] > 0
 
     cdef void aim(
-        self, Step* step, const Rows* rows, Py_ssize_t origin, Py_ssize_t row
+        self, Step* step, Py_ssize_t origin, Py_ssize_t row, Py_ssize_t width, Py_ssize_t sources
     ) noexcept nogil:
-        """Set up the step that leads to this row."""
+        """Set up the step that leads to at most `width` cells of this row, from `sources` cells of
+        the row before."""
+        cdef Py_ssize_t state, block
         cdef unsigned int windows = <unsigned int>self.grid.windows
         cdef unsigned int place = <unsigned int>(row - self.first_row[origin])
         cdef unsigned int earlier_chances = place // windows - 1
         step.size, step.state = self.size[origin], self.state[origin]
         step.window = (place + earlier_chances) % windows
-        step.width = rows.width[row]
+        step.sources, step.band = min(sources, width), 0
+        for state in range(step.state, self.grid.states):
+            for block in range(step.size // LANES, (step.size + step.sources - 1) // LANES + 1):
+                step.band = max(step.band, <Py_ssize_t>step.laws[state].longest[block * LANES])
+        step.width = min(width, (step.sources + step.band + LANES - 1) // LANES * LANES)
         step.alive = self.alive + (2 * step.window + 1) * self.span - self.legal[origin]
         step.forced = self.forced[origin] and earlier_chances == 0
 
@@ -213,31 +220,37 @@ cdef class Tables(Kernel):
         self, Step* step, Rows* rows, Py_ssize_t origin, Py_ssize_t group, bint first_group
     ) noexcept nogil:
         """Follow one growth group along an origin's chains, and add it to the mean."""
-        cdef Py_ssize_t length = self.row_length, windows = self.grid.windows, row, state, width
-        cdef Py_ssize_t before
+        cdef Py_ssize_t length = self.row_length, windows = self.grid.windows, row, state, part
+        cdef Py_ssize_t width, sources, before
+        cdef int* filled = rows.filled + group * self.rows
         cdef float* own
         for row in range(self.first_row[origin], self.first_row[origin + 1]):
-            width = rows.width[row]
-            if not width:
+            if not rows.width[row]:
                 continue
             own = rows.by_group + (group * self.rows + row) * length
             if row < self.first_row[origin] + windows:
+                width = LANES
                 for state in range(self.grid.states):
-                    _clear(own + state * self.part, width)
+                    own[state * self.part + UNMOLTED] = 0
+                    _clear(own + state * self.part, 0, width)
                 own[self.state[origin] * self.part + UNMOLTED] = rows.starting
             else:
-                self.aim(step, rows, origin, row)
                 before = (group * self.rows + row - windows) * length
+                width = rows.width[row]
+                sources = filled[row - windows] if rows.source == rows.by_group else width
+                self.aim(step, origin, row, width, sources)
                 take_step(step, rows.by_group + before, rows.source + before, own)
+                width = _without_empty_end(step, own)
+            filled[row] = <int>width
             for state in range(self.grid.states):
+                part = row * length + state * self.part
                 if first_group:
-                    _clear(rows.mean + row * length + state * self.part, width)
-                    _clear(rows.d_mean + row * length + state * self.part, width)
+                    rows.mean[part + UNMOLTED] = rows.d_mean[part + UNMOLTED] = 0
+                    _clear(rows.mean + part, 0, rows.width[row])
+                    _clear(rows.d_mean + part, 0, rows.width[row])
                 if state >= self.state[origin]:
-                    _add(
-                        rows.mean + row * length + state * self.part, own + state * self.part,
-                        self.group_shares[group], width,
-                    )
+                    _clear(own + state * self.part, width, rows.width[row])
+                    _add(rows.mean + part, own + state * self.part, self.group_shares[group], width)
 
     cdef void add_gradient(self, const double* theta, Rows* rows, double* gradient) noexcept nogil:
         """After `fill`, carry `d_mean` back to the parameters."""
@@ -267,10 +280,12 @@ cdef class Tables(Kernel):
     ) noexcept nogil:
         """Go back along an origin's chains for one growth group, from the last row of each."""
         cdef Py_ssize_t length = self.row_length, windows = self.grid.windows, window, row, state
+        cdef const int* filled = rows.filled + group * self.rows
         cdef float* d_row = step.certain + self.part + LANES
         for window in range(windows):
             for state in range(self.grid.states):
-                _clear(d_row + state * self.part, rows.width[self.first_row[origin] + window])
+                d_row[state * self.part + UNMOLTED] = 0
+                _clear(d_row + state * self.part, 0, rows.width[self.first_row[origin] + window])
             row = self.first_row[origin + 1] - windows + window
             while row >= self.first_row[origin] + windows:
                 if rows.width[row]:
@@ -278,20 +293,33 @@ cdef class Tables(Kernel):
                         _add(
                             d_row + state * self.part,
                             rows.d_mean + row * length + state * self.part,
-                            self.group_shares[group], rows.width[row],
+                            self.group_shares[group], filled[row],
                         )
-                    self.aim(step, rows, origin, row)
+                    self.aim(step, origin, row, filled[row], filled[row - windows])
                     reverse_step(
                         step, rows.by_group + (group * self.rows + row - windows) * length, d_row
                     )
                 row -= windows
 
 
-cdef inline void _clear(float* part, Py_ssize_t width) noexcept nogil:
+cdef inline void _clear(float* part, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
     cdef Py_ssize_t block
-    part[UNMOLTED] = 0
-    for block in range(width // LANES):
+    for block in range(first // LANES, last // LANES):
         store(part + block * LANES, every(0))
+
+
+cdef inline Py_ssize_t _without_empty_end(const Step* step, const float* row) noexcept nogil:
+    """The step's width, less any blocks at the end that hold next to nothing."""
+    cdef Py_ssize_t width = step.width, state
+    cdef float last_block
+    while width > LANES:
+        last_block = 0
+        for state in range(step.state, step.grid.states):
+            last_block += sum_of(row + state * step.part + width - LANES)
+        if last_block > NEGLIGIBLE:
+            break
+        width -= LANES
+    return width
 
 
 cdef inline void _add(float* sums, const float* part, float share, Py_ssize_t width) noexcept nogil:

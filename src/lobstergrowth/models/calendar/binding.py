@@ -46,10 +46,9 @@ def is_bound_to(model: CalendarSettings, frame: pd.DataFrame) -> bool:
     return bool(model._knots[0] <= median <= model._knots[-1])
 
 
-def with_scale(model: Settings, frame: pd.DataFrame) -> Settings:
+def with_scale(model: Settings, frame: pd.DataFrame, molts: pd.DataFrame) -> Settings:
     sizes = frame
-    if model.molts is not None:
-        molts = model.molts.frame
+    if len(molts):
         as_tags = {"release_size": molts["premolt_size"], "recapture_size": molts["postmolt_size"]}
         parts = [frame.assign(count=animal_counts(frame))]
         parts += [pd.DataFrame(as_tags).assign(days=0.0, count=animal_counts(molts))]
@@ -60,9 +59,7 @@ def with_scale(model: Settings, frame: pd.DataFrame) -> Settings:
     growth = increments(sizes)
     return replace(
         model,
-        _windows=0,
-        _molts_a_year={},
-        _dated=is_dated(frame),
+        _molts_a_year=(),
         _knots=knots,
         _limits=scale.size_limits(sizes, knots),
         _resolution=resolution,
@@ -127,11 +124,11 @@ def _error_levels(model: CalendarSettings, frame: pd.DataFrame) -> tuple[str, ..
     return tuple(animals.sort_values(ascending=False, kind="stable").index)
 
 
-def with_states(model: Settings, frame: pd.DataFrame) -> Settings:
+def with_states(model: Settings, frame: pd.DataFrame, molts: pd.DataFrame) -> Settings:
     """What the records say of molting and of maturity."""
     counts = animal_counts(frame)
     observed = 0 if model.misreading is None else counts @ ~np.isnan(states_of(frame, "molted"))
-    observed += 0 if model.molts is None else animal_counts(model.molts.frame).sum()
+    observed += animal_counts(molts).sum()
     model = replace(model, _saw_molts=bool(observed >= FEWEST_OBSERVED))
     if model.maturity is None:
         return model

@@ -31,15 +31,12 @@ def a_year_from(layout: Layout, point: Array, size: float, stop: Flags) -> tuple
     return molts @ np.arange(len(molts)), model._cell * cells @ np.arange(len(cells))
 
 
-def counts_molts(model: CalendarSettings, group: str | None = None) -> bool:
-    """Whether the number of molts is settled, in this group or in all."""
-    if model.windows is not None or model._saw_molts:
+def counts_molts(model: CalendarSettings) -> bool:
+    """Whether the number of molts is settled."""
+    if model.windows is not None or model._saw_molts or not model._molts_a_year:
         return True
-    return all(
-        most <= WIDEST_MOLT_RATIO * fewest
-        for name, (fewest, most) in model._molts_a_year.items()
-        if group in (None, name)
-    )
+    fewest, most = model._molts_a_year
+    return most <= WIDEST_MOLT_RATIO * fewest
 
 
 def molt_count(model: CalendarSettings, group: str) -> Check:
@@ -49,20 +46,20 @@ def molt_count(model: CalendarSettings, group: str) -> Check:
         message = "The windows were given, and the number of molts rests on them."
     elif not model._dated:
         message = "The records have no months, so one chance to molt a year was assumed."
-    elif group not in model._molts_a_year:
+    elif not model._molts_a_year:
         message = (
             "The windows were kept from an earlier fit, and the number of molts rests on them."
         )
     else:
-        fewest, most = model._molts_a_year[group]
+        fewest, most = model._molts_a_year
         message = f"Calendars that fit about as well give {fewest:.2f} to {most:.2f} molts a year."
-        if not counts_molts(model, group):
+        if not counts_molts(model):
             message += (
                 " So the tags give total growth and the matrices, but not the number of molts, "
                 "and the molt probability is withheld. Add a `molted` column or single molts, or "
                 f"say how often the species can molt in a year. Try `windows={model._windows}`."
             )
-    return Check("molt count", counts_molts(model, group), message, group)
+    return Check("molt count", counts_molts(model), message, group)
 
 
 def record_checks(objective: Objective, point: Array, group: str, stop: Flags) -> Iterator[Check]:

@@ -51,14 +51,14 @@ def pooled(model: CalendarSettings) -> CalendarSettings:
 
 
 def choose_windows(
-    model: CalendarSettings, groups: Mapping[str, Observations], stop: Flags
+    models: Mapping[str, CalendarSettings], groups: Mapping[str, Observations], stop: Flags
 ) -> Choice:
-    """One number for all groups, so that they have the same parameters. `model` is pooled."""
+    """One number for all groups, so that they have the same parameters. `models` are pooled."""
     tried: dict[int, dict[str, list[Calendar]]] = {}
     for windows in range(1, MAX_WINDOWS + 1):
-        candidate = replace(model, _windows=windows)
         tried[windows] = {
-            group: _calendars(candidate, group, seen, stop) for group, seen in groups.items()
+            group: _calendars(replace(models[group], _windows=windows), group, seen, stop)
+            for group, seen in groups.items()
         }
     chosen = min(tried, key=lambda windows: sum(found[0].aic for found in tried[windows].values()))
     molts_a_year = {}

@@ -32,6 +32,7 @@ class CalendarGrowth(MoltGrowth):
     """Tagged animals have the model's errors, outliers and fishery. Projected ones have none."""
 
     has_formula: ClassVar[bool] = True
+    starts_at_molt: ClassVar[bool] = False
     usual_draws: ClassVar[int] = 200
     growth_groups: Mapping[str, float] = GROWTH_GROUPS
 

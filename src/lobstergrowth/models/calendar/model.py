@@ -8,11 +8,10 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.constants import MAX_GROUPS
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import Flags, run_kernel
 from lobstergrowth._utils.validation import within_limit
-from lobstergrowth.data.factors import labels, split
+from lobstergrowth.data.factors import labels
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError, FitError
@@ -26,7 +25,7 @@ from lobstergrowth.models.base import (
     usable,
 )
 from lobstergrowth.models.calendar import binding, checks, scale
-from lobstergrowth.models.calendar.choice import choose_windows, pooled
+from lobstergrowth.models.calendar.choice import Choice, choose_windows, pooled
 from lobstergrowth.models.calendar.growth import CalendarGrowth
 from lobstergrowth.models.calendar.objective import Objective, Observations, Optimum, observe
 from lobstergrowth.models.calendar.parameters import Layout
@@ -96,6 +95,10 @@ class MoltCalendar(CalendarSettings):
     title: ClassVar[str] = "Molt calendar"
     citation: ClassVar[str] = "This package"
     _costly: ClassVar[bool] = True
+    _group_settings: ClassVar[tuple[str, ...]] = (
+        *("_knots", "_limits", "_resolution", "_largest_increment", "_range"),
+        *("_ogive", "_saw_maturing", "_saw_molts", "_molts_a_year"),
+    )
 
     @cached_property
     def _layout(self) -> Layout:
@@ -123,38 +126,53 @@ class MoltCalendar(CalendarSettings):
         """A model that is already bound to such animals keeps its knots and its windows."""
         if frame.empty:
             return self
-        model = self if binding.is_bound_to(self, frame) else binding.with_scale(self, frame)
-        model = binding.with_states(binding.with_covariates(model, frame, by), frame)
-        model = replace(model, _by=by, _found={})
+        model, molts = replace(self, _by=by, _found={}), self._other_records()
+        if not binding.is_bound_to(model, frame):
+            model = replace(model, _windows=0, _dated=binding.is_dated(frame), _by_group={})
+            model = binding.with_scale(model, frame, molts)
         if not model._dated and model._window_count > 1:
             raise DataError(
                 "More than one window needs the month of each release, and these records have "
                 "none. Try `windows=1`."
             )
-        groups = split(usable(model, frame), by)
-        within_limit("groups", len(groups), MAX_GROUPS, "Group by a column with fewer levels.")
-        if model.windows is not None or model._windows or not model._dated:
-            return model
-        return model._with_windows(groups)
+        return binding.with_states(binding.with_covariates(model, frame, by), frame, molts)
 
-    def _with_windows(self, groups: Groups) -> Self:
+    def _bind_groups(self, groups: Groups, by: tuple[str, ...]) -> Self:
+        """Each group gets its own knots and grid, and all get the same number of windows."""
+        groups = {group: usable(self, frame) for group, frame in groups.items()}
+        groups = {group: frame for group, frame in groups.items() if len(frame)}
+        models = {}
+        for group, frame in groups.items():
+            own, molts = self._for_group(group), self._molts_for(frame)
+            if group not in self._by_group and len(groups) > 1:
+                own = binding.with_scale(own, frame, molts)
+            models[group] = binding.with_states(own, frame, molts) if len(groups) > 1 else own
+        model = self
+        if self.windows is None and not self._windows and self._dated:
+            choice = self._choose_windows(models, groups)
+            model = replace(self, _windows=choice.windows, _found=choice.found)
+            for group, molts_a_year in choice.molts_a_year.items():
+                models[group] = replace(models[group], _molts_a_year=molts_a_year)
+        by_group = {
+            group: {name: np.asarray(vars(own)[name]).tolist() for name in self._group_settings}
+            for group, own in models.items()
+        }
+        if len(groups) == 1:
+            return replace(model, _by_group={}, **by_group.popitem()[1])
+        return replace(model, _by_group=by_group)
+
+    def _choose_windows(self, models: Mapping[str, Self], groups: Groups) -> Choice:
         if any(name.startswith("window") for name in (*self.fixed, *self.priors)):
             raise DataError(
                 "To fix a window's parameter or give it a prior, say how many windows there are. "
                 "Try `windows=2`."
             )
-        simple = pooled(self)
-        seen = {}
+        simple, seen = {group: pooled(own) for group, own in models.items()}, {}
         for group, frame in groups.items():
             if animal_counts(frame).sum() >= FEWEST_ANIMALS:  # `_estimate` refuses any other
-                self._layout.check_names(group)
-                seen[group] = self._observe(simple, frame)
-        if not seen:
-            return self
-        choice = run_kernel(lambda _, stop: choose_windows(simple, seen, stop))
-        return replace(
-            self, _windows=choice.windows, _found=choice.found, _molts_a_year=choice.molts_a_year
-        )
+                models[group]._layout.check_names(group)
+                seen[group] = self._observe(simple[group], frame)
+        return run_kernel(lambda _, stop: choose_windows(simple, seen, stop))
 
     def _bind_typed(self, levels: Mapping[str, Sequence[str]], by: tuple[str, ...]) -> Self:
         if self._knots:

@@ -47,7 +47,9 @@ def observe(model: CalendarSettings, frame: pd.DataFrame, molts: pd.DataFrame) -
         singles, tied_singles = records.single_molts(model, molts)
         terms, tied = records.both(terms, singles), np.append(tied, tied_singles)
         counts = np.append(counts, animal_counts(molts))
-    kinds, examples = records.distinct(*terms.columns.values())
+    # In order of time at liberty, neighbours need much the same parts of the tables.
+    columns = terms.columns
+    kinds, examples = records.distinct(columns["years"], columns["start"], *columns.values())
     tied = tied[examples]
     owners = np.append(np.arange(len(examples)), np.flatnonzero(tied))
     terms = terms.at(examples[owners])

@@ -28,9 +28,10 @@ from lobstergrowth.models.calendar.terms import (
 GROWTH_GROUPS = {"slow": 1 / 6, "average": 2 / 3, "fast": 1 / 6}  # Gauss-Hermite weights
 EVERY_GROUP = tuple(GROWTH_GROUPS.values())
 NODE_CELLS = 4  # between the sizes from which the tables start
+SPARSE_YEARS = (1.2, 4.2)  # at liberty, beyond each of which every other node is skipped
 CLASS_POINTS = 10  # sizes that stand for a class
 COVARIATE_NODES = 7  # values of a numeric covariate that have tables
-ERROR_MARGIN = 24  # times the resolution: six SDs of the widest error, and a little more
+ERROR_MARGIN = 18  # times the resolution: five SDs of the widest error, and a little more
 TOO_MUCH = "Look for times or sizes in the wrong unit, or use fewer factors and covariates."
 
 
@@ -160,11 +161,14 @@ def _with_removal(
 
 
 def _between_nodes(model: CalendarSettings, pieces: Columns) -> Columns:
+    """Long times at liberty take most of the work, and their growth is spread so widely that they
+    can do with fewer nodes."""
     sizes = np.clip(pieces["size"], 0, 3 * model._size_limits[1])
-    node, share = np.divmod(sizes / (NODE_CELLS * model._cell), 1)
+    gap = 2.0 ** np.searchsorted(SPARSE_YEARS, pieces["years"])
+    node, share = np.divmod(sizes / (gap * NODE_CELLS * model._cell), 1)
     pieces["node"] = node
-    every = np.ones(len(node), bool)
-    return _split(pieces, every, np.array([1 - share, share]), node=np.array([node, node + 1]))
+    nodes = gap * np.array([node, node + 1])
+    return _split(pieces, np.ones(len(node), bool), np.array([1 - share, share]), node=nodes)
 
 
 def _tables(
@@ -203,9 +207,9 @@ def _timings(
     model: CalendarSettings, pieces: Columns, fishery: Fishery | None
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """A dated timing runs in years from 1 January. Any other gives the clock's own readings."""
-    names = ("start", "years", "single", "removed")
+    names = ("years", "start", "single", "removed")
     timing, examples = distinct(*(pieces[name] for name in names))
-    start, years, single, removed = (pieces[name][examples] for name in names)
+    years, start, single, removed = (pieces[name][examples] for name in names)
     factors = np.ones((len(examples), 2))
     if fishery is not None:
         lost = 1 - fishery.since_last_chance(start, years)

@@ -60,8 +60,7 @@ class CalendarSettings(Model):
     _ogive: Sequence[float] = (1.0, 2.0)  # the sizes at which 50% and 95% of releases are mature
     _saw_maturing: bool = False  # whether maturity was recorded at recapture
     _saw_molts: bool = False  # whether `molted` was recorded, or single molts were given
-    # By group: the fewest and the most molts a year among the calendars that fit about as well.
-    _molts_a_year: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    _molts_a_year: Sequence[float] = ()  # the fewest and most, of calendars that fit about as well
     # By group: the best optima found while the windows were chosen, which the fit then refines.
     _found: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, compare=False)
     _molts_hash: str = ""  # stands for `molts` when models are compared
@@ -91,10 +90,17 @@ class CalendarSettings(Model):
             fixed=_checked_fixed(self.fixed),
             _levels={factor: tuple(levels) for factor, levels in self._levels.items()},
             _spans={name: tuple(span) for name, span in self._spans.items()},
-            _molts_a_year={group: tuple(pair) for group, pair in self._molts_a_year.items()},
             _molts_hash="" if self.molts is None else self.molts.sha256,
         )
-        for name in ("_by", "_knots", "_limits", "_range", "_error_levels", "_ogive"):
+        for name in (
+            "_by",
+            "_knots",
+            "_limits",
+            "_range",
+            "_error_levels",
+            "_ogive",
+            "_molts_a_year",
+        ):
             self._set(**{name: tuple(getattr(self, name))})
         self._check_together()
 
