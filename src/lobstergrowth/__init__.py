@@ -30,7 +30,6 @@ from lobstergrowth.export.saved import load, save
 from lobstergrowth.export.tables import write_csv
 from lobstergrowth.inference.bootstrap import bootstrap
 from lobstergrowth.inference.differences import paired_differences
-from lobstergrowth.inference.fitting import fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import penalty_sweep
 from lobstergrowth.inference.typed import from_parameters
@@ -59,6 +58,7 @@ from lobstergrowth.projection.matrices import transition_matrices
 from lobstergrowth.projection.paths import growth_paths
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.tags import simulate_tags
+from lobstergrowth.workflow.checked_fit import fit
 from lobstergrowth.workflow.recommend import recommend
 from lobstergrowth.workflow.recommendation import Recommendation
 from lobstergrowth.workflow.study import Study, study

@@ -1,6 +1,5 @@
 import re
 from dataclasses import replace
-from inspect import signature
 
 import misfit_samples as samples
 import numpy as np
@@ -196,11 +195,10 @@ def test_a_count_is_that_many_animals(fault):
     assert failures(model, with_frame(tags, count=counts)) == expected
 
 
-def test_the_checked_fit_is_the_plain_fit_with_more_checks():
-    assert signature(checked_fit.fit) == signature(fitting.fit)
+def test_fit_is_the_plain_fit_with_more_checks():
     tags = sample("kink")
     with pytest.warns(lg.GrowthWarning, match="changes with size"):
-        fit = checked_fit.fit(lg.Fabens(), tags)
+        fit = lg.fit(lg.Fabens(), tags)
     assert fit.params.equals(fitting.fit_quietly(lg.Fabens(), tags).params)
     assert checked_fit.with_misfit_checks(fit).checks.items == fit.checks.items
     published = lg.published.zhang_yao_2018("likelihood")

@@ -39,7 +39,9 @@ def misfit_checks(fit: Fit) -> Iterator[Check]:
         yield from influence
         yield from narrow_range_checks(fit, group, of_group, not_fixed)
         # A wild record bends the fit, and the advice for a trend would then mislead.
-        if all(check.passed for check in influence):
+        # Nor is a trend repeated that the model's own check of its mean has found.
+        earlier = [*influence, *(c for c in fit.checks if (c.name, c.group) == ("mean", group))]
+        if all(check.passed for check in earlier):
             yield from trend_checks(fit, group, of_group)
         if not fit._resampling.startswith("batches"):
             yield from batch_checks(fit, group, of_group, free)

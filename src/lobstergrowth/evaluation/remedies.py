@@ -32,7 +32,11 @@ def for_size(fit: Fit) -> str:
     """How to let growth change with size more freely."""
     settings = fit.model._settings()
     if not isinstance(fit.data, Tags | None):
-        return "Compare other forms of the mean increment, or fit small and large animals apart."
+        if settings.get("mean") == "segmented":
+            return "Fit small and large animals apart, or try `mean='power'`."
+        if "mean" in settings:
+            return "Try `mean='segmented'`."
+        return "For the increments alone, try `MoltIncrement(mean='segmented')`."
     if settings.get("bend") is False:
         return "Try `bend=True`."
     if "bend" in settings:

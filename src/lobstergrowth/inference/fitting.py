@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import MAX_GROUPS
-from lobstergrowth._utils.display import Check, Checks, warn_failed
-from lobstergrowth._utils.parallel import using_threads
+from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth._utils.validation import names, within_limit
 from lobstergrowth.data.factors import require_columns, split
 from lobstergrowth.data.records import Records, Tags, animal_counts
@@ -27,42 +26,6 @@ from lobstergrowth.models.base import (
 from lobstergrowth.models.terms import missing_values
 
 MUCH_MISSING = 0.1  # of the animals
-
-
-def fit(
-    model: Model,
-    data: Records,
-    *,
-    by: str | Sequence[str] | None = None,
-    threads: int | None = None,
-) -> Fit:
-    """Estimate a model's parameters. No start values or bounds are needed.
-
-    Parameters
-    ----------
-    model : Model
-        Such as ``MoltLikelihood()`` or ``Francis()``.
-    data : Tags or Molts
-        From `read_tags`, `read_captures` or `read_molts`.
-    by : str or list of str, optional
-        Columns whose levels each get their own parameters, such as "sex".
-    threads : int, optional
-        By default OMP_NUM_THREADS, or else every processor. The result does not depend on it.
-
-    Returns
-    -------
-    Fit
-        Each check that it fails is also raised as a `GrowthWarning`.
-
-    Raises
-    ------
-    FitError
-        If the model cannot be fitted to these records, with the cause.
-    """
-    with using_threads(threads):
-        result = fit_quietly(model, data, by=by)
-    warn_failed(result.checks)
-    return result
 
 
 def refit(fit: Fit, data: Records, model: Model | None = None) -> Fit:
@@ -86,7 +49,7 @@ def fit_quietly(
     start: Fit | None = None,
     own_settings: bool = True,
 ) -> Fit:
-    """`fit`, for callers that report its checks themselves."""
+    """The estimates and the model's own checks, with no warnings and no checks of misfit."""
     from scipy.linalg import block_diag
 
     _check_arguments(model, data)
