@@ -1,19 +1,21 @@
-"""Every example in the README, the manual, the docstrings and examples/ runs."""
+"""The examples in the README, the manual and the docstrings run, and print what they show.
+
+published/test_papers_page.py runs the scripts in examples/.
+"""
 
 import doctest
 import importlib
 import pkgutil
 import re
-import runpy
 import shlex
 from pathlib import Path
 
 import pytest
+from manual import ROOT, WORKED_CASE, pictures, put_worked_case_inputs, run_examples, shows
 from matplotlib import pyplot
 
 import lobstergrowth as lg
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 pytestmark = pytest.mark.filterwarnings(
@@ -35,17 +37,44 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_page(page):
-    names = {"__name__": "page"}
-    for number, block in enumerate(blocks(page, "python"), start=1):
-        exec(compile(block, f"{page.name}, example {number}", "exec"), names)
-    assert names["lg"] is lg
+def test_page(page, request):
+    if page == WORKED_CASE:
+        put_worked_case_inputs(request.getfixturevalue("real_data"))
+    examples = list(run_examples(page))
+    assert len(examples) == len(blocks(page, "python"))
+    wrong = [
+        f"The page shows\n{example['shown']}but the example prints\n{printed}"
+        for example, printed in examples
+        if example["shown"] is not None and not shows(example["shown"], printed)
+    ]
+    assert not wrong, "\n".join(wrong)
+    assert [name for name in pictures(page) if not Path(name).is_file()] == []
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda x: x.name)
-def test_script(script, capsys):
-    runpy.run_path(str(script), run_name="__main__")
-    assert capsys.readouterr().out
+@pytest.mark.parametrize(
+    ("shown", "agrees"),
+    [
+        ("growth 2.94 mm (CV 0.3) in 418 tags", True),
+        ("growth   2.94 mm\n(CV 0.3) in 418 tags\n", True),
+        ("growth 2.95 mm ...", True),
+        ("... 2.94 ... tags", True),
+        ("growth 2.96 mm ...", False),
+        ("growth 2.9...", False),
+        ("... (CV 0.4) ...", False),
+        ("... in 419 tags", False),
+        ("growth 2.94 mm", False),
+        ("2.94 mm ...", False),
+        ("... tags ... growth ...", False),
+        ("", False),
+    ],
+)
+def test_a_wrong_output_is_noticed(shown, agrees):
+    assert shows(shown, "growth 2.94 mm (CV 0.3) in 418 tags\n") == agrees
+
+
+def test_every_picture_is_on_a_page():
+    kept = {picture.name for picture in (ROOT / "docs/pictures").glob("*")}
+    assert kept == {name for page in PAGES for name in pictures(page)}
 
 
 def test_docstrings():
@@ -57,7 +86,7 @@ def test_docstrings():
     assert sum(result.failed for result in results) == 0
 
 
-def test_commands_in_the_pages_use_options_that_exist(capsys):
+def test_commands_in_the_pages_use_options_that_exist():
     from lobstergrowth.cli import program as commands
 
     text = "".join(block for page in PAGES for block in blocks(page, "sh")).replace("\\\n", " ")

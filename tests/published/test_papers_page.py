@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 ROOT = Path(__file__).parents[2]
 SECTIONS = (ROOT / "docs/papers.md").read_text(encoding="utf-8").split("\n## ")[1:]
@@ -27,6 +26,10 @@ def rows(paper):
     return re.findall(r"^\| (Table|Figure)s? (.+?) \| .+? \| (.+?) \| .+ \|$", section, re.M)
 
 
+def test_every_script_is_a_papers():
+    assert {script.stem for script in (ROOT / "examples").glob("*.py")} == set(ITEMS)
+
+
 @pytest.mark.parametrize("paper", ITEMS)
 def test_every_table_and_figure_is_listed_once(paper):
     for wanted, numbers in zip(("Table", "Figure"), ITEMS[paper], strict=True):
@@ -36,9 +39,10 @@ def test_every_table_and_figure_is_listed_once(paper):
 
 @pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 @pytest.mark.parametrize("paper", ITEMS)
-def test_every_call_gives_its_table_or_figure(paper, monkeypatch):
-    monkeypatch.setattr(Figure, "savefig", lambda *_: None)  # test_docs.py draws the examples'
-    names = runpy.run_path(str(ROOT / f"examples/{paper}.py"))
+def test_every_call_gives_its_table_or_figure(paper, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(ROOT / f"examples/{paper}.py"), run_name="__main__")
+    assert capsys.readouterr().out
     for kind, items, call in rows(paper):
         pyplot.close("all")
         if call == "None":
