@@ -250,7 +250,8 @@ def _group_lines(data: pd.DataFrame) -> tuple[dict[Hashable, Line], list[Check]]
     if pooled_only:
         problem = (
             f"Only the pooled curve uses {inputs.listed(pooled_only)}. For its own curve and a "
-            "place in the tests, a group needs 3 animals whose weight rises with size."
+            "place in the tests, a group needs 3 animals whose weight rises with size. "
+            "For one curve alone, try `by=None`."
         )
     return lines, [inputs.check("groups", problem, "Every group has its own curve.")]
 
@@ -289,12 +290,14 @@ def _checks(line: Line, data: pd.DataFrame) -> Iterator[Check]:
     if not PLAUSIBLE_EXPONENTS[0] < line.slope < PLAUSIBLE_EXPONENTS[1]:
         problem = (
             f"The exponent b is {line.slope:.3g}, where animals give about 3. "
-            "Check that size comes first and weight second, each in a single unit."
+            "Check that size comes first and weight second, each in a single unit: "
+            "see `lg.plot.length_weight(result)`."
         )
     yield inputs.check("exponent", problem, "The exponent is plausible.")
     rows = data.index[_outlier_p_values(line) < 0.01]
     problem = (
-        f"The weight at row {inputs.listed(rows)} is far from the curve. It was kept: check it."
+        f"The weight at row {inputs.listed(rows)} is far from the curve. It was kept: check it. "
+        "To see it, try `lg.plot.length_weight(result)`."
     )
     yield inputs.check("outliers", problem if len(rows) else "", "No weight is far from the curve.")
 

@@ -14,6 +14,7 @@ from lobstergrowth.population.mixture import FEWEST_ANIMALS, MOST_CLASSES, Mixtu
 CLOSE_BIC = 6.0
 # Two equal classes show a single mode when their means are closer than this many SDs.
 SEPARATION = 2.0
+LOOK_AT_PROBIT = "Look for a size limit, gear selection or heaping in `lg.plot.probit(result)`."
 
 
 def class_checks(fit: Mixture, sample: Histogram, search: Search, heaps: Heaps) -> Iterator[Check]:
@@ -34,22 +35,24 @@ def _choice_check(fit: Mixture, fits: list[Mixture]) -> Check:
             f"Try `classes={len(rival)}`."
         )
     elif len(fit) == MOST_CLASSES:
-        problem = f"BIC was still falling at {MOST_CLASSES} classes. See the probit plot."
+        problem = f"BIC was still falling at {MOST_CLASSES} classes. {LOOK_AT_PROBIT}"
     return inputs.check("number of classes", problem, "No other number of classes fits as well.")
 
 
 def _class_checks(fit: Mixture) -> Iterator[Check]:
     number, mean, sd = fit.classes
+    fewer = f"`classes={max(len(fit) - 1, 1)}`"
     close = np.flatnonzero(np.diff(mean) < SEPARATION * (sd[:-1] + sd[1:]) / 2) + 1
     problem = (
         f"Classes {inputs.listed(f'{i} and {i + 1}' for i in close)} lie within {SEPARATION:g} "
-        "SDs of each other, so their numbers rest on the normal shape. Mind their intervals."
+        "SDs of each other, so their numbers rest on the normal shape. "
+        f"Mind their intervals, or try {fewer}."
     )
     yield inputs.check("separation", problem if len(close) else "", "The classes are distinct.")
     small = mean[number < FEWEST_ANIMALS]
     problem = (
         f"The class at {inputs.listed(f'{size:.4g}' for size in small)} has fewer than "
-        f"{FEWEST_ANIMALS} animals. Check those sizes for errors."
+        f"{FEWEST_ANIMALS} animals. Check those sizes for errors, or try {fewer}."
     )
     yield inputs.check("class numbers", problem if len(small) else "", "No class is tiny.")
 
@@ -63,21 +66,20 @@ def _sample_checks(fit: Mixture, search: Search, heaps: Heaps) -> Iterator[Check
         problem = (
             f"Many sizes are tied near {refused.size:.4g}. A class on that one value was refused. "
             "If the sizes are heaped on round numbers, put `edges` midway between the heaps; if "
-            "they are binned, the bins are too wide for this class."
+            "they are binned, the bins are too wide for this class. "
+            "To see which, try `lg.plot.size_classes(result)`."
         )
     yield inputs.check("ties", problem, "No value is heaped with ties.")
     p_value = _goodness_of_fit(fit, search.histogram)
-    problem = (
-        f"The classes fit the sample poorly (chi-squared p = {p_value:.2g}). Look at the probit "
-        "plot for a size limit, gear selection or heaping."
-    )
+    problem = f"The classes fit the sample poorly (chi-squared p = {p_value:.2g}). {LOOK_AT_PROBIT}"
     yield inputs.check("fit", problem if p_value < 0.001 else "", "The classes fit the sample.")
 
 
 def _count_check(sample: Histogram) -> Check:
     problem = (
         "The counts are not whole numbers. BIC and the intervals take their sum as the number "
-        "of animals measured, so scale raised frequencies or percentages to that number."
+        "of animals measured, so scale raised frequencies or percentages to that number. "
+        "With n animals measured, try `counts=np.round(n * np.divide(counts, sum(counts)))`."
     )
     whole = np.allclose(sample.counts, sample.counts.round(), rtol=0)
     return inputs.check("counts", "" if whole else problem, "The counts are whole numbers.")
@@ -112,6 +114,7 @@ def _cut_check(sample: Histogram) -> Check:
     cut = sample.total >= 8 * few and middle - low < 1.4 * (high - middle)
     problem = (
         f"The sample starts abruptly at {low:.4g}, as at a size limit or a mesh size. The mixture "
-        "does not model a cut, and may invent classes to fit it. Do not trust the smallest ones."
+        "does not model a cut, and may invent classes to fit it. Do not trust the smallest ones. "
+        "To see the cut, try `lg.plot.size_classes(result)`."
     )
     return inputs.check("size limit", problem if cut else "", "The smallest sizes thin out.")

@@ -256,22 +256,28 @@ def _tests(samples: Samples, sex_ratio: pd.DataFrame) -> pd.DataFrame:
 
 def _group_check(everyone: Samples, samples: Samples) -> Check:
     untested = [name for name in everyone if name not in samples]
-    problem = (
-        f"Group {inputs.listed(untested)} has one animal, or sizes that do not vary. It is "
-        "tabulated, but has no interval and is left out of the size tests. Pool it with another."
-    )
-    return inputs.check("groups", problem if untested else "", "Every group can be tested.")
+    problem = ""
+    if untested:
+        problem = (
+            f"Group {inputs.listed(untested)} has one animal, or sizes that do not vary. It is "
+            "tabulated, but has no interval and is left out of the size tests. Give it the name of "
+            "a similar group, or to pool them all, try `by=None`."
+        )
+    return inputs.check("groups", problem, "Every group can be tested.")
 
 
 def _sex_checks(data: pd.DataFrame, sex_ratio: pd.DataFrame) -> Iterable[Check]:
     unsexed = (data["count"] - data["males"] - data["females"]).sum()
-    problem = f"{unsexed} animals are neither male nor female, and are left out of the sex ratio."
+    problem = (
+        f"{unsexed} animals are neither male nor female, and are left out of the sex ratio. "
+        "Translate any codes, as in `sex=pd.Series(sex).replace({1: 'male', 2: 'female'})`."
+    )
     yield inputs.check("sexes", problem if unsexed else "", "Every animal has a sex.")
     sexes = sex_ratio[["males", "females"]]
     if len(sexes) > 1:
         few = sexes.index[sexes.sum(axis=1) * sexes.sum().min() / sexes.sum().sum() < 5]
         problem = (
             f"Group {inputs.listed(few)} expects fewer than 5 of one sex, so the test of sex "
-            "ratio among groups is rough. Each group's own interval is exact."
+            "ratio among groups is rough. Each group's own interval is exact: see `.sex_ratio`."
         )
         yield inputs.check("sex counts", problem if len(few) else "", "The sex counts suffice.")

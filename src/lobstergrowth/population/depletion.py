@@ -115,7 +115,7 @@ def leslie(catch: ArrayLike, effort: ArrayLike, *, level: float = 0.95) -> Deple
         earlier_catch=line.x, fitted=line.at(line.x), dominates=_dominates(line)
     )
     estimates = _estimates(line, catches.sum(), efforts.sum(), level)
-    doubts = _checks(line, periods, estimates.iloc[0], catches.sum())
+    doubts = _checks(line, periods, estimates.iloc[0], catches.sum(), efforts)
     checks = Checks((inputs.exclusion_check(excluded), *doubts))
     warn_failed(checks)
     return Depletion(periods, excluded, checks, level, estimates, line)
@@ -203,19 +203,24 @@ def _fixes_slope(line: Line) -> inputs.Flags:
     return line.residual_share < 1e-9
 
 
-def _checks(line: Line, periods: pd.DataFrame, stock: pd.Series, total: float) -> Iterator[Check]:
+def _checks(
+    line: Line, periods: pd.DataFrame, stock: pd.Series, total: float, efforts: inputs.Floats
+) -> Iterator[Check]:
+    """`total` is the whole catch, and `efforts` has every period's, even those left out."""
     problem = ""
     if np.isinf(stock["upper"]):
         problem = (
             "The decline in catch per effort could be chance, so the stock has no upper limit. "
-            "Only its lower limit is informative. More periods would help."
+            "Only its lower limit is informative. More periods would help. "
+            "To see the scatter, try `lg.plot.leslie(result)`."
         )
     yield inputs.check("decline", problem, "Catch per effort declines clearly.")
     problem = ""
     if stock["estimate"] < total * (1 - 1e-9):
         problem = (
             f"The estimated stock, {stock['estimate']:.5g}, is below the total catch, {total:.5g}. "
-            "Take the catch as a minimum: animals arrived, or the stock was almost fished out."
+            "Take the catch as a minimum: animals arrived, or the stock was almost fished out. "
+            "To see which, try `lg.plot.leslie(result)`."
         )
     yield inputs.check("stock covers catch", problem, "The stock exceeds the total catch.")
     without = _catchability_without(line)
@@ -227,5 +232,11 @@ def _checks(line: Line, periods: pd.DataFrame, stock: pd.Series, total: float) -
             effect = "no decline can be seen"
         problems.append(f"Period {periods.index[i]} dominates the fit: without it, {effect}.")
     if problems:
-        problems.append("Catchability may not be constant, which would bias the stock and F.")
+        reduced = efforts.copy()
+        reduced[efforts > 0] = np.where(periods["dominates"], 0, periods["effort"])
+        problems.append(
+            "Catchability may not be constant, which would bias the stock and F. A period with no "
+            "effort leaves the regression but its catch still counts, so try "
+            f"`effort=[{', '.join(f'{effort:.10g}' for effort in reduced)}]`."
+        )
     yield inputs.check("dominating period", " ".join(problems), "No period dominates the fit.")

@@ -26,11 +26,23 @@ class Heaps:
     def __str__(self) -> str:
         where = f"Many sizes are tied at {listed(f'{size:.4g}' for size in self.sizes)}"
         if not self.excess.any():
-            return f"{where}, as if rounded. Group them with `edges` midway between the heaps."
+            return (
+                f"{where}, as if rounded. To group them with edges midway between the heaps, "
+                f"try `edges={self._edges_between()}`."
+            )
         return (
             f"{where}. The {self.excess.sum():.0f} animals in excess count in the classes' "
-            "numbers, but not in their means and SDs. Check whether they were really measured."
+            "numbers, but not in their means and SDs. Check whether they were really measured. "
+            "To see them, try `lg.plot.size_classes(result)`."
         )
+
+    def _edges_between(self) -> str:
+        """Python for edges that cover the sample, with an evenly spaced heap in each bin."""
+        step = float(f"{np.diff(self.sizes).min():.2g}")
+        origin = step * round(self.sizes[0] / step, 1) - step / 2
+        lowest, highest = (self.levelled.edges[[0, -1]] - origin) / step
+        first, last = origin + step * np.floor(lowest), origin + step * np.ceil(highest)
+        return f"np.arange({first:g}, {last + step / 2:g}, {step:g})"
 
     def restore(self, classes: Classes) -> Classes:
         """Share the animals taken off among the classes, by their densities at each heap."""

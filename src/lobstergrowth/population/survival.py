@@ -224,6 +224,8 @@ def _checks(
     for reason, pairs in excluded.groupby("reason"):
         names = [f"class {i} to {j} ({method})" for method, i, j in pairs[PAIR].to_numpy()]
         problems.append(f"No mortality is given where {reason}: {inputs.listed(names)}.")
+    if problems:
+        problems.append("To compare the classes, see `.numbers`.")
     yield inputs.check("decline", " ".join(problems), "Numbers fall from each class to the next.")
     if "bin" not in methods:
         return
@@ -234,8 +236,14 @@ def _checks(
     inside = classes.below(classes.mean + half) - classes.below(classes.mean - half)
     shared = np.diag(inside) < (1 - MOST_OVERLAP) * inside.sum(axis=1)
     mixed = table.index[shared & (number > 0)]
+    other = next(iter(methods))
+    advice = (
+        "Fit the sample itself: try `lg.mortality(lg.size_classes(sizes))`."
+        if other == "bin"
+        else f"Prefer the method {other!r} in `.summary()`."
+    )
     problem = (
         f"The bin method overstates class {inputs.listed(mixed)}: other classes supply over "
-        f"{MOST_OVERLAP:.0%} of the central bin, of width {bin_width:g}. Prefer the mixture."
+        f"{MOST_OVERLAP:.0%} of the central bin, of width {bin_width:g}. {advice}"
     )
     yield inputs.check("overlap", problem if len(mixed) else "", "Each central bin is one class's.")

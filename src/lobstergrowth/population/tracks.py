@@ -223,7 +223,8 @@ def _lost_check(tags: Tags) -> Check:
     lost = (~tags.excluded["reason"].isin(NOT_LOST)).sum()
     problem = (
         f"The recapture rates omit the {lost} rows that were excluded when the tags were read, "
-        "so they may be too low. Pass a DataFrame with one row for each animal recaptured."
+        "so they may be too low. Pass a table with one row for each animal recaptured, "
+        "as in `recaptures=pd.read_csv(path)`."
     )
     return inputs.check("recaptures", problem if lost else "", "Every recapture is counted.")
 
@@ -287,7 +288,7 @@ def _directions(tracks: pd.DataFrame, level: float) -> tuple[pd.DataFrame, Check
     if len(vague := table.index[table["upper"] - table["lower"] > 359]):
         problems.append(
             f"Group {inputs.listed(vague)} shows no clear direction, so its mean bearing says "
-            "nothing: the interval is the whole circle."
+            "nothing: the interval is the whole circle. To see why, try `lg.plot.rose(result)`."
         )
     return table, inputs.check("direction", " ".join(problems), "Every group has a direction.")
 
