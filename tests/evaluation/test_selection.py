@@ -196,3 +196,23 @@ def test_groups_gain_nothing_from_having_their_own_range_of_outliers():
         expected, abs=1e-3
     )
     assert lg.aicc([pooled, split])["loglik"].max() == pytest.approx(apart, abs=1e-3)
+
+
+def test_models_and_records_are_taken_as_compare_takes_them(tags):
+    models = [lg.Francis(60, 110, variability=None), lg.Francis(60, 110)]
+    simple, full = (quiet_fit(model, tags, "sex") for model in models)
+    expected = lg.aicc([simple, full]).to_numpy()
+    assert (lg.aicc(models, tags, by="sex").to_numpy() == expected).all()
+    assert (lg.aicc([simple, models[1]], by="sex").to_numpy() == expected).all()
+    assert lg.likelihood_ratio(*models, tags, by="sex").equals(lg.likelihood_ratio(simple, full))
+    found = lg.pooling_tests(models[1], tags, by="sex", parameters=[])
+    assert found.equals(lg.pooling_tests(full, parameters=[]))
+
+    for arguments, options, words in [
+        ([models], {}, "Give the records"),
+        ([simple, full], {}, "put them in a list"),
+        ([simple], {"by": "sex"}, "own groups"),
+        ([simple, curve_tags(50, 9)], {}, "own records"),
+    ]:
+        with pytest.raises(lg.DataError, match=words):
+            lg.aicc(*arguments, **options)

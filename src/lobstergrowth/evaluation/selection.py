@@ -7,32 +7,45 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.validation import names, one_of
+from lobstergrowth._utils.validation import flag, names, one_of
 from lobstergrowth.data.factors import split
-from lobstergrowth.data.records import animal_counts
+from lobstergrowth.data.records import Records
 from lobstergrowth.errors import DataError, FitError, warn
+from lobstergrowth.evaluation.comparable import (
+    doubts,
+    fitted,
+    loglik_and_count,
+    on_equal_terms,
+    require_comparable,
+)
 from lobstergrowth.evaluation.comparison import named
-from lobstergrowth.inference.fitting import fit_quietly, require_fit, with_common_settings
+from lobstergrowth.inference.fitting import fit_quietly, with_common_settings
 from lobstergrowth.inference.result import Fit
-from lobstergrowth.models.base import Array
+from lobstergrowth.models.base import Model
 from lobstergrowth.models.likelihood import LikelihoodModel
 
-MEASURES = ["release_size", "recapture_size", "premolt_size", "increment", "days"]
-ABOUT_THE_MAXIMUM = ("converged", "hessian", "bounds")  # the checks that bear on a likelihood
 SLACK = 1e-3  # in a log-likelihood, for the optimiser
 # Settings that change a likelihood in a way that no parameter of another fit can undo.
 UNFITTED = ("selectivity", "temperature", "base_temperature", "initial_size")
 
 
 def aicc(
-    fits: Fit | Iterable[Fit] | Mapping[str, Fit], *, each_group: bool = False
+    fits: Model | Fit | Iterable[Model | Fit] | Mapping[str, Model | Fit],
+    data: Records | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    each_group: bool = False,
 ) -> pd.DataFrame:
     """Rank fits to the same records by Akaike's criterion, corrected for small samples.
 
     Parameters
     ----------
-    fits : Fit, or a list or dict of them
+    fits : Model or Fit, or a list or dict of them
         A dict names them.
+    data : Tags or Molts, optional
+        The records, for any models. By default, those of the fits.
+    by : str or list of str, optional
+        The groups, for those given as models.
     each_group : bool
         Rank them within each group, which they must all share, and not over all the records.
 
@@ -47,9 +60,9 @@ def aicc(
     DataError
         If the likelihoods are of different records or responses. `compare` can still rank them.
     """
-    given = named([fits] if isinstance(fits, Fit) else fits)
-    found = on_equal_terms({name: require_fit(fit) for name, fit in given.items()})
-    if not each_group:
+    given = named([fits] if isinstance(fits, Model | Fit) else fits)
+    found = on_equal_terms(fitted(given, data, by))
+    if not flag("each_group", each_group):
         return _aicc_table(found, None)
     first = next(iter(found.values()))
     if any(fit.by != first.by or fit.model._fitted_together() for fit in found.values()):
@@ -73,11 +86,25 @@ def _aicc_table(fits: Mapping[str, Fit], group: str | None) -> pd.DataFrame:
     return table.sort_values("aicc", kind="stable").rename_axis("model")
 
 
-def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
+def likelihood_ratio(
+    simple: Model | Fit,
+    full: Model | Fit,
+    data: Records | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+) -> pd.Series:
     """Test a fit against a fuller one, of which it is a special case.
 
     The simple fit may lack parameters, fix or share them, or have fewer groups. Where it puts a
     parameter on a bound, as with no outliers, the p-value errs on the high side.
+
+    Parameters
+    ----------
+    simple, full : Model or Fit
+    data : Tags or Molts, optional
+        The records, for any models. By default, those of the fits.
+    by : str or list of str, optional
+        The groups, for those given as models.
 
     Returns
     -------
@@ -89,7 +116,7 @@ def likelihood_ratio(simple: Fit, full: Fit) -> pd.Series:
     DataError
         If the likelihoods are of different records or responses, or the fits are not nested.
     """
-    fits = {"the simple fit": require_fit(simple), "the full fit": require_fit(full)}
+    fits = fitted({"the simple fit": simple, "the full fit": full}, data, by)
     simple, full = on_equal_terms(fits).values()
     if simple.free_parameters >= full.free_parameters:
         raise DataError(
@@ -163,13 +190,23 @@ def _fixed_values(fit: Fit) -> dict[str, float | dict[str, float]]:
     }
 
 
-def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.DataFrame:
+def pooling_tests(
+    fit: Model | Fit,
+    data: Records | None = None,
+    *,
+    by: str | Sequence[str] | None = None,
+    parameters: Sequence[str] | None = None,
+) -> pd.DataFrame:
     """Likelihood-ratio tests of whether a fit's groups can be pooled.
 
     Parameters
     ----------
-    fit : Fit
-        With `by`, of a model in which parameters can be shared.
+    fit : Model or Fit
+        With `by`, and in which parameters can be shared.
+    data : Tags or Molts, optional
+        The records, for any models. By default, those of the fit.
+    by : str or list of str, optional
+        The groups, if a model is given.
     parameters : list of str, optional
         Those to share among all the groups, one at a time. By default, every free one.
 
@@ -181,8 +218,9 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
         `statistic`, `df` and `p_value`, and a `note` of any doubt. A small p-value says that the
         groups differ.
     """
-    require_comparable({"this fit": require_fit(fit)})
-    fit = with_common_settings(fit)
+    given = fitted({"this fit": fit}, data, by)
+    require_comparable(given)
+    fit = with_common_settings(given["this fit"])
     model, data = cast(LikelihoodModel, fit.model), fit.data
     if len(fit.groups) < 2 or "shared" not in model._settings() or data is None:
         raise DataError("There is nothing to pool. Fit the model with `by`, to two groups or more.")
@@ -202,12 +240,12 @@ def pooling_tests(fit: Fit, *, parameters: Sequence[str] | None = None) -> pd.Da
     poolings = [(column,) for column in fit.by] + ([fit.by] if len(fit.by) > 1 else [])
     simpler: dict[str, tuple[LikelihoodModel, tuple[str, ...]] | None] = {}
     for dropped in poolings:
-        by = tuple(column for column in fit.by if column not in dropped)
+        kept = tuple(column for column in fit.by if column not in dropped)
         test = f"pool {' and '.join(dropped)}"
-        if pooled := _regrouped(fit, model, by):
-            simpler[test] = pooled, by
+        if pooled := _regrouped(fit, model, kept):
+            simpler[test] = pooled, kept
         else:  # the groups keep their own fixed values, and share all the rest
-            simpler[test] = None if by else sharing(*split_by_group)
+            simpler[test] = None if kept else sharing(*split_by_group)
     for name in chosen:
         simpler[f"share {name}"] = sharing(one_of("Each parameter", name, split_by_group))
     rows: dict[str, dict[str, float | str]] = {}
@@ -237,67 +275,3 @@ def _regrouped(fit: Fit, model: LikelihoodModel, by: tuple[str, ...]) -> Likelih
             if any(merged[coarser[group]] != value[group] for group in coarser):
                 return None
     return replace(model, fixed=fixed)
-
-
-def on_equal_terms(fits: Mapping[str, Fit]) -> dict[str, Fit]:
-    """The fits, made comparable.
-
-    Groups that are fitted apart have their own range of outliers, which would give them a better
-    likelihood for no parameter. So among fits that are grouped differently, all take a common one.
-    """
-    require_comparable(fits)
-    if len({(fit.by, fit.model._fitted_together()) for fit in fits.values()}) == 1:
-        return dict(fits)
-    return {name: with_common_settings(fit) for name, fit in fits.items()}
-
-
-def require_comparable(fits: Mapping[str, Fit]) -> None:
-    """Likelihoods can be compared only if they are of the same response in the same records."""
-    remedy = "Use `compare`, which scores any tag models on the same held-out records."
-    seen = []
-    for name, fit in fits.items():
-        if fit.data is None:
-            raise DataError(f"There is no likelihood for {name}: its records are not public.")
-        if fit.model._response is None:
-            raise DataError(
-                f"The likelihood of {fit.model.title} cannot be compared with another, because it "
-                f"is fitted in steps, to records that each fit chooses for itself. {remedy}"
-            )
-        used = fit.data.frame.drop(fit.excluded["row"])
-        seen.append((name, fit.model._response, _tally([used, fit.model._other_records()])))
-    (first, response, ours), *others = seen
-    for name, their_response, theirs in others:
-        if their_response != response:
-            raise DataError(
-                f"These likelihoods cannot be compared: {first} describes the {response}, and "
-                f"{name} the {their_response}. {remedy}"
-            )
-        if not np.array_equal(theirs, ours, equal_nan=True):
-            raise DataError(
-                f"These likelihoods cannot be compared, because they are of different records: "
-                f"{ours[:, -1].sum():,.0f} for {first}, and {theirs[:, -1].sum():,.0f} for {name}. "
-                "See each fit's `excluded`, and fit both to the same records."
-            )
-
-
-def _tally(frames: Iterable[pd.DataFrame]) -> Array:
-    """Each distinct set of measurements, in order, with its number of animals as a last column."""
-    records = pd.concat(
-        frame.filter(MEASURES).assign(count=animal_counts(frame)) for frame in frames if len(frame)
-    )
-    measures = list(records.columns.drop("count"))
-    return records.groupby(measures, dropna=False).sum().reset_index().to_numpy(float)
-
-
-def loglik_and_count(fit: Fit, group: str | None) -> tuple[float, int]:
-    """The log-likelihood and the number of free parameters, of one group or of them all."""
-    if group is None:
-        return float(fit.loglik.sum()), fit.free_parameters
-    notes = np.reshape(fit._notes, (len(fit.groups), -1))[fit.groups.index(group)]
-    return float(fit.loglik[group]), int((notes != "fixed").sum())
-
-
-def doubts(fit: Fit, group: str | None = None) -> str:
-    failed = [check.name for check in fit.checks.failed if group in (None, check.group)]
-    found = [name for name in ABOUT_THE_MAXIMUM if name in failed]
-    return f"fails its check of {' and '.join(map(repr, found))}" if found else ""

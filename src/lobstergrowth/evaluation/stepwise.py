@@ -11,8 +11,8 @@ from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdic
 from lobstergrowth._utils.validation import checked_level
 from lobstergrowth.data.records import Records
 from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.evaluation.comparable import doubts, loglik_and_count, on_equal_terms
 from lobstergrowth.evaluation.comparison import named
-from lobstergrowth.evaluation.selection import doubts, loglik_and_count, on_equal_terms
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
