@@ -94,6 +94,13 @@ def test_the_estimates_without_wild_records_are_those_of_a_new_fit():
     assert f"sigma is {sigma:.3g}," in message
 
 
+def test_a_bound_that_a_wild_record_causes_gets_no_advice_of_its_own():
+    fit = lg.errors.unwarned()(lg.fit)(lg.Francis(60, 100), sample("shrinker"))
+    assert [check.name for check in fit.checks.failed] == ["influence", "bounds"]
+    assert all(check.message.endswith("`outliers=True`.") for check in fit.checks.failed)
+    assert checked_fit.with_misfit_checks(fit).checks.items == fit.checks.items
+
+
 def test_a_wild_tank_molt_is_named():
     molts = tank_molts(60, 1)
     assert not failures(lg.GammaProcess(), molts)

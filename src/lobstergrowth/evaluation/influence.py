@@ -138,7 +138,9 @@ def _are_wild(
         below, within, above = ByFormula().describe(growth, records, rounding(frame))[2:]
         tail = np.minimum(below, above) + within
     else:
-        tail = np.min([part[2:] for part in growth.describe_molts(records).values()], axis=(0, 1))
+        with np.errstate(invalid="ignore"):  # a molt beyond the new asymptote is impossible
+            parts = growth.describe_molts(records).values()
+        tail = np.nan_to_num(np.min([part[2:] for part in parts], axis=(0, 1)))
     # Student's t allows for a spread that is estimated from few records.
     animals = fit.records[group]
     freedom = max(animals - len(rows) - len(values), 1)

@@ -1,10 +1,12 @@
 """The checks that compare a fit with its own records, cheaply enough to follow every fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from lobstergrowth._utils.display import Check
+from lobstergrowth.evaluation import remedies
 from lobstergrowth.evaluation.batch_spread import batch_checks
 from lobstergrowth.evaluation.departures import departures
 from lobstergrowth.evaluation.influence import influence_checks
@@ -46,3 +48,21 @@ def misfit_checks(fit: Fit) -> Iterator[Check]:
         if not fit._resampling.startswith("batches"):
             yield from batch_checks(fit, group, of_group, free)
     yield from strata_checks(fit, found, columns)
+
+
+def wild_records_first(fit: Fit, checks: list[Check]) -> list[Check]:
+    """Lead with any wild records, and withdraw the advice for the bounds that they may cause.
+
+    One record can drive a parameter to its bound. Dropping that parameter would hide the fault.
+    """
+    wild = [check for check in checks if check.name == "influence" and not check.passed]
+    groups = {check.group for check in wild}
+
+    def reworded(check: Check) -> Check:
+        if check.passed or check.name != "bounds" or check.group not in groups:
+            return check
+        finding = check.message.partition(". ")[0]
+        message = f"{finding}. The wild records may be the cause. {remedies.for_wild_records(fit)}"
+        return replace(check, message=message)
+
+    return [*wild, *(reworded(check) for check in checks if check not in wild)]

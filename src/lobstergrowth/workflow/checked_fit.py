@@ -7,7 +7,7 @@ from lobstergrowth._utils.display import Checks, warn_failed
 from lobstergrowth._utils.parallel import using_threads
 from lobstergrowth.data.records import Records
 from lobstergrowth.errors import unwarned
-from lobstergrowth.evaluation.misfit import misfit_checks
+from lobstergrowth.evaluation.misfit import misfit_checks, wild_records_first
 from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
@@ -53,5 +53,5 @@ def fit(
 def with_misfit_checks(fit: Fit) -> Fit:
     """The same fit with the checks of misfit added. It never warns."""
     # A dict keeps the order, and drops the repeats of an earlier call.
-    checks = dict.fromkeys([*fit.checks, *misfit_checks(fit)])
+    checks = dict.fromkeys(wild_records_first(fit, [*fit.checks, *misfit_checks(fit)]))
     return replace(fit, checks=Checks(tuple(checks)))
