@@ -40,8 +40,14 @@ cdef struct Given:
 
 cdef struct Work:
     Grid along, across
+    Given given[MOST_NODES]  # at each node along the ridge
+    double centre[MOST_NODES]  # of the first window across it
+    double reach[MOST_NODES]
     double z[MOST_NODES]
     double age[MOST_NODES]
+    double grown[MOST_NODES]  # 1 - exp(-k age)
+    double left[MOST_NODES]  # exp(-k age)
+    double total[MOST_NODES]
     double by_mean[MOST_NODES]  # derivatives of the log density by a's mean,
     double by_variance[MOST_NODES]  # by a's variance,
     double by_error[MOST_NODES]  # and by the variance of the error
@@ -72,23 +78,28 @@ cdef inline Given given_k(const double* theta, const Animal* animal, double z) n
     return given
 
 
-cdef inline void _aim(
-    const double* theta, const Given* given, double captures, const Rule* rule, Grid* grid
-) noexcept nogil:
-    """Guess where the ridge is. Size is linear in share, and its slope is the growth to come."""
-    cdef double error = theta[SIGMA] ** 2, left = 1 - given.share
-    cdef double prior = left / (given.a_variance + error / captures)
-    cdef double variance = 1 / (given.share_squares / error + prior * left)
-    cdef double slope = variance * (given.products / error + prior * (given.a_mean - given.size))
-    cdef double first = given.size - slope * given.share
-    cdef double k_age = log(1 + first / slope)
-    cdef double z = log(k_age / (given.k * theta[FIRST_AGE])) / theta[LOG_AGE_SD]
-    variance = error / captures + variance * (first / slope + given.share) ** 2
-    variance /= ((first + slope) * k_age * theta[LOG_AGE_SD]) ** 2
-    if slope > 0 and first > 0 and fabs(z) < 1e6 and 0 < variance < 1e12:
-        begin(grid, rule, z / (1 + variance), 9 * sqrt(variance / (1 + variance)))
-    else:
-        begin(grid, rule, 0, 9)
+cdef inline void _aim(const double* theta, double captures, Work* work) noexcept nogil:
+    """Guess where the ridge is for each k, by regressing size on share. The slope of that line is
+    the growth to come, and its intercept is the growth so far."""
+    cdef double error = theta[SIGMA] ** 2, median = theta[FIRST_AGE], spread = theta[LOG_AGE_SD]
+    cdef double left, prior, variance, slope, first, k_age, z
+    cdef const Given* given
+    cdef bint usable
+    cdef int row
+    for row in range(work.along.count):
+        given = &work.given[row]
+        left = 1 - given.share
+        prior = left / (given.a_variance + error / captures)
+        variance = 1 / (given.share_squares / error + prior * left)
+        slope = variance * (given.products / error + prior * (given.a_mean - given.size))
+        first = given.size - slope * given.share
+        k_age = log(1 + first / slope)
+        z = log(k_age / (given.k * median)) / spread
+        variance = error / captures + variance * (first / slope + given.share) ** 2
+        variance /= ((first + slope) * k_age * spread) ** 2
+        usable = (slope > 0) & (first > 0) & (fabs(z) < 1e6) & (variance > 0) & (variance < 1e12)
+        work.centre[row] = z / (1 + variance) if usable else 0.0
+        work.reach[row] = 9 * sqrt(variance / (1 + variance)) if usable else 9.0
 
 
 cdef inline void _log_densities(
@@ -99,13 +110,16 @@ cdef inline void _log_densities(
     cdef double low = work.across.low, step = work.across.step
     cdef double median = theta[FIRST_AGE], spread = theta[LOG_AGE_SD]
     cdef double bend = at_least(given.size_squares * given.share_squares - given.products ** 2, 0)
-    cdef double z, age, q, w, ww, total, inverse, residual, excess, pull
+    cdef double z, q, w, ww, total, inverse, residual, excess, pull
     cdef int i
     for i in range(work.across.count):
-        z = low + step * i
-        age = median * exp(spread * z)
-        q = exp(-given.k * age)
-        w = q * given.share - expm1(-given.k * age)  # the mean of w_j
+        work.z[i] = low + step * i
+        work.age[i] = median * exp(spread * work.z[i])
+    for i in range(work.across.count):
+        work.left[i], work.grown[i] = exp(-given.k * work.age[i]), -expm1(-given.k * work.age[i])
+    for i in range(work.across.count):
+        z, q = work.z[i], work.left[i]
+        w = q * given.share + work.grown[i]  # the mean of w_j
         ww = at_least(captures * w * w + q * q * given.share_squares, 1e-100)
         total = error + given.a_variance * ww
         inverse = 1 / (ww * total)
@@ -116,12 +130,14 @@ cdef inline void _log_densities(
         ))
         excess = captures * w * given.size + q * given.products - given.a_mean * ww
         pull = excess * inverse * ww
-        work.across.logs[i] = -0.5 * (z * z + residual + excess * excess * inverse + log(total))
-        work.z[i], work.age[i], work.by_mean[i] = z, age, pull
+        work.across.logs[i] = -0.5 * (z * z + residual + excess * excess * inverse)
+        work.total[i], work.by_mean[i] = total, pull
         work.by_variance[i] = 0.5 * (pull * pull - ww * ww * inverse)
         work.by_error[i] = 0.5 * (
             (residual - (captures - 1)) * precision + (pull * excess - ww) * inverse
         )
+    for i in range(work.across.count):
+        work.across.logs[i] -= 0.5 * log(work.total[i])
 
 
 cdef inline void _predict(
@@ -155,7 +171,6 @@ cdef inline void _cross_ridge(
 ) noexcept nogil:
     cdef double lower = animal.lower, upper = animal.upper
     cdef int i
-    _aim(theta, given, animal.captures, rule, &work.across)
     while True:
         _log_densities(theta, given[0], animal.captures, work)
         if animal.bounded or animal.lattice:
@@ -205,16 +220,20 @@ cdef inline double integrate(
     """The log density of the animal's sizes. Fills `means`, or else the animal's lattice, which
     needs a rule with a fixed number of nodes."""
     cdef Grid* along = &work.along
-    cdef Given given
+    cdef const Given* given
     cdef int row, i, n = rule.nodes
     begin(along, rule, 0, 9)
     while True:
         for row in range(along.count):
-            given = given_k(theta, animal, node(along, row))
-            _cross_ridge(theta, &given, animal, rule, work)
+            work.given[row] = given_k(theta, animal, node(along, row))
+        _aim(theta, animal.captures, work)
+        for row in range(along.count):
+            given = &work.given[row]
+            begin(&work.across, rule, work.centre[row], work.reach[row])
+            _cross_ridge(theta, given, animal, rule, work)
             along.logs[row] = work.across.log_integral - 0.5 * given.z * given.z
             if means:
-                _keep_means(theta, &given, animal, row, work)
+                _keep_means(theta, given, animal, row, work)
             for i in range(n if animal.lattice else 0):
                 animal.lattice[row * n + i] = work.across.weights[i]
                 animal.lattice[(n + row) * n + i] = work.increment[i]
