@@ -10,7 +10,11 @@ class Likelihood(Kernel):
     parameters: int
     def best_order(self, theta: ArrayLike) -> NDArray[np.intp] | None: ...
     def per_record(
-        self, theta: ArrayLike, threads: int = 1, stop: NDArray[np.intc] | None = None
+        self,
+        theta: ArrayLike,
+        threads: int = 1,
+        stop: NDArray[np.intc] | None = None,
+        order: ArrayLike | None = None,
     ) -> NDArray[np.float64]: ...
     def simulate(self, theta: ArrayLike, key: int) -> NDArray[np.float64]: ...
 

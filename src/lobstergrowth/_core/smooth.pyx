@@ -42,27 +42,27 @@ cdef class Likelihood(Kernel):
         """
         return None
 
-    def per_record(self, theta, int threads=1, stop=None):
-        """An array with one column a record: its loss, then the derivatives of the loss."""
+    def per_record(self, theta, int threads=1, stop=None, order=None):
+        """Each record's loss, and then its gradient. Shape (1 + n_parameters, n_records).
+
+        An `order` from `best_order` changes only the speed.
+        """
         cdef Kernel scratch = Kernel()
         cdef Py_ssize_t rows = 1 + self.parameters, room = (rows + self.scratch_rows) * BLOCK
-        cdef Py_ssize_t number, row, count
+        cdef Py_ssize_t number, records = self.records
+        order = np.arange(records) if order is None else order
+        cdef const Py_ssize_t* numbers = scratch.hold_indices(order, records, 0, records)
         cdef const double* values = scratch.hold(theta, self.parameters)
-        cdef const double* ones = scratch.hold(np.ones(BLOCK), BLOCK)
         cdef double* work = scratch.allocate(room * threads)
-        cdef double* mine
         stop = np.zeros(1, np.intc) if stop is None else stop
         cdef const int* flag = flags_of(stop, 1)
-        result = np.empty((rows, self.records))
-        cdef double* out = data_of(result, rows * self.records)
+        result = np.empty((rows, records))
+        cdef double* out = data_of(result, rows * records)
         for number in prange(
-            (self.records + BLOCK - 1) // BLOCK, nogil=True, schedule="dynamic", num_threads=threads
+            (records + BLOCK - 1) // BLOCK, nogil=True, schedule="dynamic", num_threads=threads
         ):
             if not stopped(flag):
-                mine = work + room * threadid()
-                count = _block_terms(self, values, number * BLOCK, self.response, ones, mine)
-                for row in range(rows):
-                    memcpy(out + row * self.records + number * BLOCK, mine + row * BLOCK, 8 * count)
+                _store_terms(self, values, numbers, number * BLOCK, out, work + room * threadid())
         return result
 
     def simulate(self, theta, Stream key):
@@ -76,18 +76,21 @@ cdef class Likelihood(Kernel):
         return result
 
 
-cdef inline Py_ssize_t _block_terms(
-    Likelihood likelihood, const double* theta, Py_ssize_t first, const double* response,
-    const double* weights, double* out,
+cdef void _store_terms(
+    Likelihood likelihood, const double* theta, const Py_ssize_t* order, Py_ssize_t first,
+    double* out, double* terms,
 ) noexcept nogil:
-    """The terms of consecutive records, and how many there are."""
-    cdef Py_ssize_t[BLOCK] records
-    cdef Py_ssize_t i, count = min(<Py_ssize_t>BLOCK, likelihood.records - first)
+    """Fill the columns of `out` for one block of the records."""
+    cdef double[BLOCK] responses, ones
+    cdef Py_ssize_t i, row, count = min(<Py_ssize_t>BLOCK, likelihood.records - first)
+    cdef Block block = Block(first, count, &responses[0], &ones[0], order + first)
     for i in range(count):
-        records[i] = first + i
-    cdef Block block = Block(first, count, response + first, weights, &records[0])
-    likelihood.terms(theta, &block, out)
-    return count
+        responses[i] = likelihood.response[block.records[i]] if likelihood.response else 0
+        ones[i] = 1
+    likelihood.terms(theta, &block, terms)
+    for row in range(1 + likelihood.parameters):
+        for i in range(count):
+            out[row * likelihood.records + block.records[i]] = terms[row * BLOCK + i]
 
 
 cdef void _add_in_turn(
@@ -95,12 +98,15 @@ cdef void _add_in_turn(
     double* sums, double* terms,
 ) noexcept nogil:
     """Add the weighted loss and gradient of every record to `sums`."""
-    cdef Py_ssize_t first = 0, count, row
-    while first < likelihood.records and not stopped(sample.stop):
-        count = _block_terms(likelihood, theta, first, response, sample.weights + first, terms)
+    cdef Block block = Block(0, 0, response, sample.weights, NULL)
+    cdef Py_ssize_t row
+    while block.first < likelihood.records and not stopped(sample.stop):
+        block.count = min(<Py_ssize_t>BLOCK, likelihood.records - block.first)
+        block.response, block.weights = response + block.first, sample.weights + block.first
+        likelihood.terms(theta, &block, terms)
         for row in range(1 + likelihood.parameters):
-            sums[row] += dot(sample.weights + first, terms + row * BLOCK, count)
-        first += count
+            sums[row] += dot(block.weights, terms + row * BLOCK, block.count)
+        block.first += block.count
 
 
 cdef void _add_in_order(
@@ -188,9 +194,9 @@ cdef class Objective(Problem):
         self.expand(self.start, data_of(thetas, self.outputs))
         self.by_group = <Group*>self.allocate(self.groups * sizeof(Group) // 8 + 1)
         for group, part in enumerate(self._likelihoods):
-            terms = part.per_record(thetas[group])
-            self.by_group[group].at_start = self.hold(terms, terms.size)
             order = part.best_order(thetas[group])
+            terms = part.per_record(thetas[group], order=order)
+            self.by_group[group].at_start = self.hold(terms, terms.size)
             if order is not None:
                 self.by_group[group].order = self.hold_indices(order, part.records, 0, part.records)
 

@@ -1,27 +1,43 @@
-"""Maximum likelihood by SciPy, over compiled likelihoods whose parameters may be tied together.
+"""Maximum likelihood, over compiled likelihoods whose parameters may be tied together.
 
-The search works on the free parameters, with the positive ones logged. Each is scaled by the spread
-of the records' own derivatives, so no result depends on the unit of length and no model needs to
-say how large its parameters are.
+The search works on the free parameters, with the positive ones logged. It has three stages:
+
+1. From each start, the compiled solver descends by quasi-Newton steps. Its first covariance comes
+   from the records' own gradients (Berndt, Hall, Hall and Hausman 1974), so no result depends on
+   the unit of length, and no model needs to say how large its parameters are.
+2. Where that does not converge, SciPy's L-BFGS-B carries on.
+3. Newton steps with the Hessian confirm the best optimum, and give its covariance.
 """
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lobstergrowth._core.smooth import Likelihood, Objective
-from lobstergrowth._utils.parallel import run_kernel, thread_count
+from lobstergrowth._utils.parallel import Flags, run_kernel, thread_count
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, Parameter
 
 # Squared distances from the optimum, in standard errors.
 CONVERGED = 1e-6
+CLOSE = 1e-9
 EXACT = 1e-16
 # The least curvature, on the scale of correlations, that counts as a maximum. Differences of the
 # gradient give an exact ridge a curvature of about 1e-7, of either sign.
 FLAT = 1e-6
+MOST_STEPS = 200  # from one start
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """Where the descent from one start ended. `values` has shape (n_groups, n_parameters)."""
+
+    loss: float
+    values: Array
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,7 @@ class Search:
         parameters = parameters or [Parameter("", "")] * shape[1]
         self.likelihoods, self.costly = likelihoods, costly
         self.weights = weights or [np.ones(part.records) for part in likelihoods]
+        self.orders: list[NDArray[np.intp] | None] = [None] * shape[0]  # see `best_order`
         self.places = np.arange(np.prod(shape)).reshape(shape) if places is None else places
         self.constants = np.zeros(shape) if constants is None else constants
         self.is_free = self.places >= 0
@@ -74,8 +91,15 @@ class Search:
 
     def maximise(self, starts: Iterable[ArrayLike]) -> Optimum:
         """The best optimum from these starts, each with one row a group or one row for all."""
-        climbs = [self._climb(self._point(start)) for start in starts]
-        loss, point = min(climbs, key=lambda climb: climb[0])
+        return self.confirm(self.descend(starts))
+
+    def confirm(self, candidates: Iterable[Candidate]) -> Optimum:
+        """The best of these, taken to its optimum."""
+        ends = []
+        for candidate in candidates:
+            point = self._point(candidate.values)
+            ends.append((candidate.loss, point) if candidate.converged else self._climb(point))
+        loss, point = min(ends, key=lambda end: end[0])
         if not np.isfinite(loss):
             raise FitError(
                 "the likelihood cannot be computed for these records. Look for sizes or times "
@@ -90,6 +114,52 @@ class Search:
                 break
         return self._optimum(point, hessian, distance < CONVERGED)
 
+    def descend(
+        self, starts: Iterable[ArrayLike], tolerance: float = CLOSE, most_steps: int = MOST_STEPS
+    ) -> list[Candidate]:
+        """The end of the compiled search from each start, best first.
+
+        `tolerance` is the squared distance from an optimum, in standard errors, at which to stop.
+        """
+        # Starts that differ only in fixed parameters are the same start.
+        points = list({x.tobytes(): x for x in map(self._point, starts)}.values())
+        threads = min(thread_count(), len(points)) if self.costly else 1
+
+        def from_each(_: Flags, stop: Flags) -> list[Candidate]:
+            def from_one(point: Array) -> Candidate:
+                return self._descend(point, tolerance, most_steps, stop)
+
+            if threads == 1:
+                return [from_one(point) for point in points]
+            with ThreadPoolExecutor(threads) as pool:
+                return list(pool.map(from_one, points))
+
+        return sorted(run_kernel(from_each), key=lambda candidate: candidate.loss)
+
+    def _descend(self, point: Array, tolerance: float, most_steps: int, stop: Flags) -> Candidate:
+        values = self._values(point)
+        information = np.zeros((self.count + 1, self.count + 1))  # the last is for fixed ones
+        stretch = np.append(self._stretch(point), 0)
+        with np.errstate(all="ignore"):
+            for likelihood, theta, places, weights in zip(
+                self.likelihoods, values, self.places, self.weights, strict=True
+            ):
+                gradients = likelihood.per_record(theta, 1, stop)[1:] * stretch[places, None]
+                information[np.ix_(places, places)] += np.einsum(
+                    "ir,jr->ij", gradients * weights, gradients
+                )  # not by BLAS, whose last bits depend on its threads
+        information = information[:-1, :-1]
+        if stop[0] or not np.isfinite(information).all():
+            return Candidate(np.inf, values, False)
+        # A parameter that has no effect yet, such as the size of a bend of 0, gets a wide variance.
+        scale = self._scale_from(np.diag(information), point)
+        np.fill_diagonal(information, (1 + 1e-6) / scale**2)
+        objective = self._objective(self.likelihoods, point, information, False, True)
+        loss, values, converged, _ = objective.search(
+            np.hstack(self.weights), tolerance, most_steps, stop
+        )
+        return Candidate(loss, values, converged)
+
     def objective(
         self,
         values: ArrayLike,
@@ -103,17 +173,24 @@ class Search:
         `far` suits a likelihood with curved ridges, whose refits can end far from the estimates.
         """
         point = self._point(values)
+        parts = likelihoods or self.likelihoods
+        return self._objective(parts, point, self._hessian(point), parametric, far)
+
+    def _objective(
+        self, parts: Sequence[Likelihood], point: Array, hessian: Array, parametric: bool, far: bool
+    ) -> Objective:
+        longest_step = np.where(self.widest > 0, self.widest, np.inf)
         return Objective(
-            likelihoods or self.likelihoods,
+            parts,
             self.places,
             self.constants,
             self.logged,
             point,
             self.lower,
             self.upper,
-            self._safe_inverse(self._hessian(point)),
+            self._safe_inverse(hessian),
             parametric,
-            np.minimum(self.widest, 1) if far else None,
+            longest_step if far else None,
         )
 
     def _to_search_scale(self, values: Array) -> Array:
@@ -138,12 +215,15 @@ class Search:
         )
 
     def _terms(self, point: Array) -> list[Array]:
-        pairs = list(zip(self.likelihoods, self._values(point), strict=True))
+        groups = list(zip(self.likelihoods, self._values(point), self.orders, strict=True))
         if not self.costly:
-            return [likelihood.per_record(theta) for likelihood, theta in pairs]
+            return [likelihood.per_record(theta) for likelihood, theta, _ in groups]
         threads = thread_count()
         return run_kernel(
-            lambda _, stop: [part.per_record(theta, threads, stop) for part, theta in pairs]
+            lambda _, stop: [
+                likelihood.per_record(theta, threads, stop, order)
+                for likelihood, theta, order in groups
+            ]
         )
 
     def _totals(self, point: Array, power: int = 1) -> Array:
@@ -171,7 +251,12 @@ class Search:
         """About one standard error of each free parameter, given the others."""
         with np.errstate(all="ignore"):
             squares = self._totals(point, power=2)[:, 1:]
-            scale = 1 / (np.sqrt(self._gather(squares)) * self._stretch(point))
+            information = self._gather(squares) * self._stretch(point) ** 2
+        return self._scale_from(information, point)
+
+    def _scale_from(self, information: Array, point: Array) -> Array:
+        with np.errstate(all="ignore"):
+            scale = 1 / np.sqrt(information)
         scale = np.where((scale > 1e-150) & (scale < 1e150), scale, 0.1 * np.abs(point) + 0.01)
         return np.minimum(scale, np.where(self.widest > 0, self.widest, np.inf))
 
@@ -209,6 +294,8 @@ class Search:
 
     def _hessian(self, point: Array) -> Array:
         """By differences of the gradient, which are one-sided at a bound."""
+        pairs = zip(self.likelihoods, self._values(point), strict=True)
+        self.orders = [likelihood.best_order(theta) for likelihood, theta in pairs]
         rows = np.zeros((self.count, self.count))
         steps = np.maximum(1e-4 * self._scale(point), 1e-10 * np.abs(point))
         for j, step in enumerate(np.diag(steps)):

@@ -1,6 +1,6 @@
 """Tag records joined back into each animal's series of captures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,18 @@ class Chains:
     @property
     def first_sizes(self) -> Array:
         return self.sizes[np.cumsum(self.counts) - self.counts]
+
+    def every(self, stride: int) -> "Chains":
+        """One series in every `stride`."""
+        kept = np.arange(len(self.counts)) % stride == 0
+        captures = np.repeat(kept, self.counts)
+        return replace(
+            self,
+            rows=self.rows[kept],
+            counts=self.counts[kept],
+            years=self.years[captures],
+            sizes=self.sizes[captures],
+        )
 
 
 def chain(frame: pd.DataFrame) -> Chains:

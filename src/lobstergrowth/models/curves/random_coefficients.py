@@ -22,7 +22,9 @@ from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.rounding import recording_step
 
 VARIANCES = ("l_inf_sd", "log_k_sd", "sigma")
-SPREADS = slice(2, 5)  # among the parameters: l_inf_sd, log_k_sd and their correlation
+L_INF, L_INF_SD, LOG_K_SD, CORRELATION, SIGMA = 0, 2, 3, 4, 7  # places among the parameters
+SPREADS = [L_INF_SD, LOG_K_SD, CORRELATION]
+COARSE_ANIMALS = 80  # are enough to find the neighbourhood of the optimum
 FEW_REPEATS = 0.1  # the share of animals with a third capture, below which VARIANCES blur
 FARTHEST_ASYMPTOTE, CREDIBLE_ASYMPTOTE = 30, 3  # as multiples of the largest size
 COARSE = 0.01  # an error from half of the quadrature's nodes that casts doubt on all of them
@@ -79,6 +81,7 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
     citation: ClassVar[str] = "Palmer, Phillips and Smith, as used by Lozano-Alvarez et al. (1991)"
     _response: ClassVar[str | None] = "size at every capture"
     _costly: ClassVar[bool] = True
+    _group_settings: ClassVar[tuple[str, ...]] = ("_largest", "_least_sd")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -123,7 +126,9 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
         return {"released at or below initial_size": frame["release_size"] <= self.initial_size}
 
     def _likelihood(self, frame: pd.DataFrame, truth: Array | None = None) -> Captures:
-        chains = chain(frame)
+        return self._captures(chain(frame), truth)
+
+    def _captures(self, chains: Chains, truth: Array | None = None) -> Captures:
         return Captures(chains.counts, chains.years, chains.sizes, self.initial_size, truth)
 
     def _rows(self, frame: pd.DataFrame) -> pd.Index:
@@ -143,13 +148,34 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
     def _maximise(self, search: Search, groups: Groups) -> Optimum:
         """A search that ends on a bound of the curves' spread may have taken the correlation the
         wrong way: with an SD at zero it cannot turn back. So search the other side too."""
-        first = super()._maximise(search, groups)
-        stuck = first.on_bound[:, SPREADS].any(axis=1, keepdims=True)
-        if "correlation" in self.fixed or not stuck.any():
-            return first
-        turned = _spread_out(first.values, -first.values[:, 4])
-        second = search.maximise([np.where(stuck, turned, first.values)])
-        return max(first, second, key=lambda optimum: optimum.loglik.sum())
+        (start,) = np.array(list(zip(*map(self._starts, groups.values()), strict=True)))
+        if max(likelihood.records for likelihood in search.likelihoods) > 2 * COARSE_ANIMALS:
+            start = self._coarse_start(search, groups, start)
+        best = search.descend([start])[0]
+        lower, upper = np.transpose([(p.lower, p.upper) for p in self._parameters()])
+        on_bound = search.is_free & ((best.values <= lower) | (best.values >= upper))
+        stuck = on_bound[:, SPREADS].any(axis=1, keepdims=True)
+        if stuck.any() and "correlation" not in self.fixed:
+            turned = _spread_out(best.values, -best.values[:, CORRELATION])
+            other_side = search.descend([np.where(stuck, turned, best.values)])[0]
+            best = min(best, other_side, key=lambda candidate: candidate.loss)
+        return search.confirm([best])
+
+    def _coarse_start(self, search: Search, groups: Groups, start: Array) -> Array:
+        """Go most of the way on a subsample. Its spreads are too uncertain to keep at a bound."""
+        likelihoods = []
+        for frame in groups.values():
+            chains = chain(frame)
+            stride = max(len(chains.counts) // COARSE_ANIMALS, 1)
+            likelihoods.append(self._captures(chains.every(stride)))
+        coarse = Search(
+            likelihoods, self._parameters(), search.places, search.constants, costly=True
+        )
+        values = coarse.descend([start], tolerance=0.1)[0].values
+        positive = [L_INF_SD, LOG_K_SD, SIGMA]
+        values[:, positive] = np.maximum(values[:, positive], 0.2 * start[:, positive])
+        values[:, CORRELATION] = values[:, CORRELATION].clip(-0.5, 0.5)
+        return values
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         first, *others = map(self._rows, groups.values())
@@ -233,7 +259,9 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
 def _spread_out(values: Array, side: Array | float) -> Array:
     """A start with room for the curves to vary, and a correlation of the sign of `side`."""
     start = values.copy()
-    start[:, 2], start[:, 3], start[:, 4] = 0.1 * values[:, 0], 0.2, np.copysign(0.7, side)
+    start[:, L_INF_SD] = 0.1 * values[:, L_INF]
+    start[:, LOG_K_SD] = 0.2
+    start[:, CORRELATION] = np.copysign(0.7, side)
     return start
 
 

@@ -29,7 +29,11 @@ class UserLikelihood(PythonLikelihood):
         self.size, self.years, self.increment = size, years, increment
 
     def per_record(
-        self, theta: ArrayLike, threads: int = 1, stop: NDArray[np.intc] | None = None
+        self,
+        theta: ArrayLike,
+        threads: int = 1,
+        stop: NDArray[np.intc] | None = None,
+        order: ArrayLike | None = None,
     ) -> Array:
         return self.all_terms(np.asarray(theta, float), self.increment)
 
