@@ -51,9 +51,7 @@ def counted(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_counted_rows_fit_as_the_same_rows_written_out(name, request):
-    if name == "renewal":
-        request.applymarker(pytest.mark.xfail(reason="its reference size ignores the counts"))
+def test_counted_rows_fit_as_the_same_rows_written_out(name):
     frame = rows(name)
     written_out = frame.loc[frame.index.repeat(frame["count"])].drop(columns="count")
     found, expected = counted(name), fit_to(name, written_out.reset_index(drop=True))

@@ -175,7 +175,8 @@ def test_exact_zeros_do_not_pull_the_error_below_the_rounding():
 @pytest.fixture(scope="module")
 def joint():
     rng = np.random.default_rng(7)
-    frame = simulated(700).assign(sex=rng.choice(["female", "male"], 700), id=np.arange(700) // 2)
+    ids = 1000 + np.arange(700) // 2
+    frame = simulated(700).assign(sex=rng.choice(["female", "male"], 700), id=ids)
     tank = TRUTH.tank(rng, 20).assign(sex=lambda x: np.where(x["id"] % 2, "male", "female"))
     model = replace(MODEL, molts=lg.read_molts(tank), shared=["intermolt:cv"], outliers=False)
     return lg.fit(replace(model, measurement_error=0.5), lg.read_tags(frame), by="sex")

@@ -11,7 +11,7 @@ import pandas as pd
 from lobstergrowth._core.renewal import Renewal
 from lobstergrowth._core.renewal_process import RenewalProcess
 from lobstergrowth._utils.display import Check
-from lobstergrowth.data.factors import require_columns
+from lobstergrowth.data.factors import labels, require_columns
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError, FitError
@@ -21,14 +21,15 @@ from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.renewal import checks as doubts
 from lobstergrowth.models.renewal.growth import RenewalGrowth
 from lobstergrowth.models.renewal.mixture import Outliers, Selectivity
-from lobstergrowth.models.renewal.settings import RenewalSettings, numbers
+from lobstergrowth.models.renewal.search import BEND_QUANTILES, best_start
+from lobstergrowth.models.renewal.settings import PARTS, RenewalSettings, numbers, release_sizes
 from lobstergrowth.models.renewal.starts import starts
 from lobstergrowth.models.renewal.tank import Tank, tank_records
 from lobstergrowth.models.terms import missing_values
 
 DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
+IMPOSSIBLE = 25  # the loss of a record that no fit without outliers should give
 START_RECORDS = 2000  # are plenty for a coarse search
-WEAK_SEASON = 0.02  # a strength from which to search again
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -138,9 +139,7 @@ class MoltRenewal(RenewalSettings):
         return self._kernel(_by_time(frame), tank_records(self, frame))
 
     def _starts(self, frame: pd.DataFrame) -> list[list[float]]:
-        stride = math.ceil(len(frame) / START_RECORDS)
-        subsample = _by_time(frame).iloc[::stride]
-        return starts(self, frame, self._likelihood(subsample))
+        return starts(self, frame, self._likelihood(_subsample(frame)))
 
     def _rows(self, frame: pd.DataFrame) -> pd.Index:
         """Those of the tags. Any tank molts follow them in the likelihood."""
@@ -151,22 +150,34 @@ class MoltRenewal(RenewalSettings):
         return np.hstack([animal_counts(part) for part in parts])
 
     def _search(self, groups: Groups) -> Search:
-        fixed = {**self.fixed, **self._known()}
+        fixed = {**dict.fromkeys(self._unseen_effects(groups), 0.0), **self._fixed_values()}
         model = replace(self, fixed=fixed, measurement_error=None, bend=bool(self.bend))
         return LikelihoodModel._search(model, groups)
 
+    def _unseen_effects(self, groups: Groups) -> list[str]:
+        """The effects of levels that cannot be estimated, because only other groups have them."""
+        frames = list(groups.values())
+        frames += [part for frame in frames for part in tank_records(self, frame).parts]
+        effects = []
+        for factor, levels in self._levels.items():
+            seen = {level for frame in frames for level in labels(frame[factor]).unique()}
+            # The first level that is there serves as the reference.
+            estimated = [level for level in levels if level in seen][1:]
+            held = [level for level in levels[1:] if level not in estimated]
+            effects += [f"{part}:{factor}[{level}]" for level in held for part in PARTS]
+        return [name for name in effects if name not in self.fixed]
+
     def _maximise(self, search: Search, groups: Groups) -> Optimum:
-        """A search that reaches no season at all cannot turn its peak, so try the opposite one."""
-        first = super()._maximise(search, groups)
-        if not self.seasonal or "season_peak" in self.fixed:
-            return first
-        strength = list(self._named(first.values[0])).index("season_strength")
-        stuck = first.on_bound[:, strength] & (first.values[:, strength] == 0)
-        if not stuck.any():
-            return first
-        turned = first.values.copy()
-        turned[stuck, strength : strength + 2] += (WEAK_SEASON, 0.5)
-        return max(first, search.maximise([turned]), key=lambda optimum: optimum.loglik.sum())
+        frames = list(groups.values())
+        coarse = search
+        if max(map(len, frames)) > START_RECORDS:
+            coarse = self._search({group: _subsample(frame) for group, frame in groups.items()})
+        bend_sizes = np.empty((0, len(frames)))
+        if self.bend is True and "bend_size" not in self.fixed:
+            bend_sizes = np.transpose([release_sizes(frame, BEND_QUANTILES) for frame in frames])
+        names = [parameter.name for parameter in self._parameters()]
+        first = zip(*map(self._starts, frames), strict=True)
+        return search.maximise([best_start(search, coarse, names, first, bend_sizes)])
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         rows, others = [], []
@@ -188,20 +199,27 @@ class MoltRenewal(RenewalSettings):
         checks = list(estimate.checks)
         for (group, frame), values, sd in zip(groups.items(), estimate.values, sds, strict=True):
             checks += (Check(*check, group) for check in self._doubts(frame, values, sd))
+            if unseen := self._unseen_effects(groups):
+                checks.append(Check("levels", *doubts.unseen_levels(self, unseen), group))
         return replace(estimate, checks=tuple(checks))
 
     def _doubts(
         self, frame: pd.DataFrame, values: Array, sd: Array
     ) -> Iterable[tuple[str, bool, str]]:
         named, tank = self._named(values), tank_records(self, frame)
-        molts, kernel = self._growth(values).molt_counts(frame, True), self._likelihood(frame)
+        counts = animal_counts(frame)
+        molts = counts @ self._growth(values).molt_counts(frame, True) / counts.sum()
         log_sd = None if "intermolt:mean" in self.fixed else sd[0] / values[0]
         yield "identified", *doubts.identification(self, named, log_sd, molts, tank)
-        losses = kernel.per_record(values)[0, : len(frame)]
-        yield from doubts.record_checks(named, molts, losses, tank, self._sizes[1])
+
+        terms, weights = self._likelihood(frame).per_record(values), self._weights(frame)
+        losses = terms[0, : len(frame)] - np.log(self._sizes[1])  # free of the unit of length
+        impossible = weights[: len(frame)] @ (losses > IMPOSSIBLE)
+        molters = counts.sum() * (1 - molts[0]) + animal_counts(tank.increments).sum()
+        yield from doubts.record_checks(self, named, molters, impossible)
         yield "approximation", *doubts.approximation(self._gap_to_process(values, frame))
         if self.molts is not None:
-            yield from doubts.tank_checks(self, tank, kernel, values)
+            yield from doubts.tank_checks(self, tank, terms[1:], weights)
 
     def _gap_to_process(self, values: Array, frame: pd.DataFrame) -> float:
         """The worst total variation distance, over the deciles of growth, between the likelihood
@@ -240,6 +258,11 @@ class MoltRenewal(RenewalSettings):
             "likelihood.": self.molts is not None,
         }
         return " ".join(sentence for sentence, applies in sentences.items() if applies)
+
+
+def _subsample(frame: pd.DataFrame) -> pd.DataFrame:
+    stride = math.ceil(len(frame) / START_RECORDS)
+    return _by_time(frame).iloc[::stride]
 
 
 def _by_time(frame: pd.DataFrame) -> pd.DataFrame:

@@ -4,18 +4,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.validation import flag, names, number, one_of
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.factors import require_columns
-from lobstergrowth.data.records import Molts
+from lobstergrowth.data.records import Molts, animal_counts
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array, Parameter, increments
 from lobstergrowth.models.likelihood import LikelihoodModel
+from lobstergrowth.models.renewal.advice import with_advice
 from lobstergrowth.models.renewal.degree_days import Warmth, checked_temperature
 from lobstergrowth.models.renewal.mixture import checked_selectivity
 from lobstergrowth.models.rounding import increment_rounding
@@ -32,20 +34,6 @@ ROLES = (
 )
 BEND_WIDTH = 0.05  # of the median size, on each side of the bend
 FEWEST_OUTLIERS = 1e-6  # above zero, so that one wild record cannot stall the search
-
-BOUND_ADVICE = {
-    "error_sd": (
-        "Many increments are exactly zero, so the measurement error cannot be told from rounding. "
-        "The matrices are little affected. Give measurement_error if you know it."
-    ),
-    "intermolt:cv": (
-        "The records say little of how periods vary among animals. Add tank molts, or fix it, as "
-        "in fixed={'intermolt:cv': 0.4}, and see whether the matrices change."
-    ),
-    "season_strength": "Leave out seasonal=True if it is zero, and otherwise fix it there.",
-    "tagging_delay": "If it is zero there is no sign of a delay: leave out tagging_delay=True.",
-    "bend_size": "The records show no bend within their sizes. Leave out bend, or give its size.",
-}
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -75,6 +63,8 @@ class RenewalSettings(LikelihoodModel):
     _range: Sequence[float] = (0.0, 1.0)  # of the increments
     _least_sd: float = 0.0  # the rounding error of an increment
     _molts_hash: str = ""  # stands for `molts` when models are compared
+
+    _group_settings: ClassVar[tuple[str, ...]] = ("_sizes", "_range", "_least_sd")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -163,19 +153,26 @@ class RenewalSettings(LikelihoodModel):
         if frame.empty:
             return replace(self, _levels=dict.fromkeys(columns, ()), _centres={})
         numeric = [x for x in columns if x not in self.factors and frame[x].dtype.kind in "iuf"]
+        counts = animal_counts(frame)
         tank = [] if self.molts is None else [self.molts.frame[columns].astype(object)]
         both = pd.concat([frame[columns].astype(object), *tank]).infer_objects()
-        sizes = np.quantile(frame["release_size"], [0, 0.5, 1]).tolist()
+        sizes = release_sizes(frame, [0, 0.5, 1]).tolist()
         low, high = np.quantile(increments(frame), [0, 1]).tolist()
         return replace(
             self,
             _by=by,
             _levels=find_levels(both, (name for name in columns if name not in numeric)),
-            _centres={name: _centre(numbers(frame[name])) for name in numeric},
+            _centres={name: _centre(numbers(frame[name]), counts) for name in numeric},
             _sizes=sizes,
             _range=(low, max(high, low + 0.01 * sizes[1])),
             _least_sd=max(increment_rounding(frame), 1e-4 * sizes[1]),
         )
+
+    def _for_group(self, group: str) -> Self:
+        """All groups keep one reference size, so that their means can be compared. It only says
+        where the two lines are read, and changes nothing that they predict."""
+        own = super()._for_group(group)
+        return own if own is self else replace(own, reference_size=self._reference)
 
     def _bind_typed(self, levels: Levels, by: tuple[str, ...]) -> Self:
         if (size := self.reference_size) is None:
@@ -246,12 +243,7 @@ class RenewalSettings(LikelihoodModel):
         ]
         means = [parameter for part in PARTS for parameter in self._part_parameters(part)]
         found = (*means, *(parameter for wanted, parameter in options if wanted))
-        return tuple(
-            replace(parameter, at_lower=advice, at_upper=advice)
-            if (advice := BOUND_ADVICE.get(parameter.name))
-            else parameter
-            for parameter in found
-        )
+        return tuple(with_advice(parameter, self.fixed) for parameter in found)
 
     def _layout(self) -> dict[str, Any]:
         """Where the kernel finds each parameter, and its constants."""
@@ -272,15 +264,22 @@ class RenewalSettings(LikelihoodModel):
         }
 
 
+def release_sizes(frame: pd.DataFrame, shares: Sequence[float]) -> Array:
+    """These quantiles of the animals' sizes at release, in mm."""
+    return weighted_quantile(frame["release_size"], animal_counts(frame), shares)
+
+
 def numbers(column: pd.Series) -> Array:
     """NaN for anything but a finite number."""
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
-def _centre(values: Array) -> float:
+def _centre(values: Array, counts: Array) -> float:
     """The mean, rounded to a tenth or so of the spread so that it can be printed."""
-    values = values[~np.isnan(values)]
+    known = ~np.isnan(values)
+    values, counts = values[known], counts[known]
     if not len(values) or not np.ptp(values):
         return float(values[0]) if len(values) else 0.0
-    return round(float(values.mean()), 1 - math.floor(math.log10(np.ptp(values))))
+    digits = 1 - math.floor(math.log10(np.ptp(values)))
+    return round(float(np.average(values, weights=counts)), digits)
