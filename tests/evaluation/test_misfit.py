@@ -120,6 +120,12 @@ def test_a_column_known_only_at_recapture_is_never_offered():
     assert set(table.index.unique("column")) == {"year", "tag_type"}
 
 
+def test_a_column_that_is_averaged_over_is_not_screened():
+    fit = fitting.fit_quietly(lg.Francis(), sample("slow_area"))
+    *_, strata = checked_fit.with_misfit_checks(fit, averaged_over=["area"]).checks
+    assert (strata.name, strata.passed) == ("strata", True)
+
+
 def test_the_screen_gives_each_levels_growth():
     table = screen_strata(fitting.fit_quietly(lg.Francis(), sample("slow_area")))
     assert table.index[0][0] == "area"

@@ -1,6 +1,6 @@
 """The checks that compare a fit with its own records, cheaply enough to follow every fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,7 @@ from lobstergrowth.inference.result import Fit
 NAMES = ("influence", "narrow range", "size trend", "time trend", "batches", "strata")
 
 
-def misfit_checks(fit: Fit) -> Iterator[Check]:
+def misfit_checks(fit: Fit, averaged_over: Sequence[str] = ()) -> Iterator[Check]:
     """A model that is fitted in steps, with no one likelihood, is screened only for strata."""
     if fit.data is None:
         return
@@ -27,7 +27,7 @@ def misfit_checks(fit: Fit) -> Iterator[Check]:
         fit._model(place)._record_gradients(frame, fit._values()[place])
         for place, frame in enumerate(frames.values())
     ]
-    columns = unused_columns(fit)
+    columns = [name for name in unused_columns(fit) if name not in averaged_over]
     if gradients[0] is None and not columns:
         return
     found = departures(fit, frames)

@@ -50,8 +50,12 @@ def fit(
 
 
 @unwarned()
-def with_misfit_checks(fit: Fit) -> Fit:
-    """The same fit with the checks of misfit added. It never warns."""
+def with_misfit_checks(fit: Fit, averaged_over: Sequence[str] = ()) -> Fit:
+    """The same fit with the checks of misfit added. It never warns.
+
+    The columns `averaged_over` are pooled on purpose, and so are not screened as strata.
+    """
+    found = [*fit.checks, *misfit_checks(fit, averaged_over)]
     # A dict keeps the order, and drops the repeats of an earlier call.
-    checks = dict.fromkeys(wild_records_first(fit, [*fit.checks, *misfit_checks(fit)]))
+    checks = dict.fromkeys(wild_records_first(fit, found))
     return replace(fit, checks=Checks(tuple(checks)))
