@@ -1,23 +1,16 @@
-"""Advice as the command line takes it.
+"""Advice as the command line takes it: the running command's flags, in place of Python."""
 
-Messages give their advice once, as Python between backticks: keyword arguments such as
-`outliers=True`, or a model such as `Francis(outliers=True)`. Here those become the running
-command's flags. Nothing is evaluated but literals.
-"""
-
-import ast
 import json
-import re
 from collections.abc import Iterator
 
 import click
 
+from lobstergrowth._utils.advice import parsed, reworded
 from lobstergrowth.data.parsing.options import shell_word
 from lobstergrowth.export.encoding import model_classes
 from lobstergrowth.workflow.analysis import setting_names
 
 RENAMED = {"edges": "bins", "rng": "seed"}
-LONGEST_ADVICE = 2_000  # characters
 
 
 def as_flags(message: str) -> str:
@@ -26,30 +19,23 @@ def as_flags(message: str) -> str:
     flags = (
         {flag for option in context.command.params for flag in option.opts} if context else set()
     )
-    return re.sub(r"`([^`]+)`", lambda found: f"`{_translated(found[1], flags)}`", message)
+    return reworded(message, lambda python: _translated(python, flags))
 
 
 def _translated(python: str, flags: set[str]) -> str:
     if _flag(python) in flags:
         return _flag(python)
-    if len(python) > LONGEST_ADVICE:
-        return python
     models = {kind.__name__: name for name, kind in model_classes().items()}
-    model = python.partition("(")[0]
-    try:
-        call = ast.parse(python if model in models else f"call({python})", mode="eval").body
-        if not isinstance(call, ast.Call) or call.args:
-            return python
-        arguments = {str(each.arg): ast.literal_eval(each.value) for each in call.keywords}
-    except (SyntaxError, ValueError, TypeError, RecursionError):
+    advice = parsed(python)
+    if advice is None or (advice.model is not None and advice.model not in models):
         return python
 
     settings = {name for kind in model_classes().values() for name in setting_names(kind)}
     words = []
-    if model in models:
-        words = ["--model" if "--model" in flags else "--models", models[model]]
-    for name, value in arguments.items():
-        if name in settings and (model in models or name == "factors" or _flag(name) not in flags):
+    if advice.model:
+        words = ["--model" if "--model" in flags else "--models", models[advice.model]]
+    for name, value in advice.arguments.items():
+        if name in settings and (advice.model or name == "factors" or _flag(name) not in flags):
             words += _settings(name, value)
         elif _flag(name) in flags:
             words += [_flag(name)] if value is True else [_flag(name), _text(name, value)]

@@ -38,6 +38,11 @@ class Trial:
     fit: Fit
     held_out: HeldOut
 
+    @property
+    def call(self) -> str:
+        """The Python that makes its model."""
+        return repr(self.fit.model)
+
 
 @dataclass
 class Group:
@@ -126,16 +131,16 @@ def try_candidates(
 
 
 def _worth_stratifying(group: Group) -> list[str]:
-    """The best model that takes factors, and any other such that is not clearly worse."""
+    """Of the models that take factors: the best, and each other kind's best unless it is worse."""
     if group.levels is None or not group.trials:
         return []
     table = group.ranking()
-    able = [
-        title
-        for title in table.index
-        if "factors" in group.trials[title].fit.model._settings()
-        and not group.is_stratified(group.trials[title].fit)
-    ]
+    best_of_kind: dict[str, str] = {}
+    for title in table.index:
+        fit = group.trials[title].fit
+        if "factors" in fit.model._settings() and not group.is_stratified(fit):
+            best_of_kind.setdefault(fit.model.title, title)
+    able = list(best_of_kind.values())
     return able[:1] + [title for title in able[1:] if not table["worse"][title]]
 
 

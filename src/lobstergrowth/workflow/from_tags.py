@@ -20,6 +20,7 @@ from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.recommended import STOCK, deciding_failures
 from lobstergrowth.workflow import stock, verdicts
+from lobstergrowth.workflow.advice import for_recommend, second_opinion
 from lobstergrowth.workflow.candidates import candidates_for, checked_models, too_few_for_some
 from lobstergrowth.workflow.checked_fit import with_misfit_checks
 from lobstergrowth.workflow.choice import Group, make_group, try_candidates
@@ -108,6 +109,8 @@ def _choose(group: Group, plan: Plan) -> Choice:
             year_start=plan.seasons["annual"][0],
             stratum=None if group.levels is None else group.area,
             by=plan.by,
+            batches=group.batches,
+            advice=second_opinion(group, title),
         )
         if deciding_failures(calibrations[title], group.name).empty:
             break
@@ -120,6 +123,8 @@ def _choose(group: Group, plan: Plan) -> Choice:
         *matrix_checks(fit, scenarios(fit), plan.edges, request.seasons, {}, 1),
         *verdicts.flagged_checks(group, fit),
     ]
+    if plan.weights is not None and not group.is_stratified(fit):
+        checks.append(verdicts.unused_weights_check(group))
     rivals = {}
     for rival in survivors:
         other = group.trials[rival].fit
@@ -134,7 +139,8 @@ def _resampled(choice: Choice, plan: Plan) -> Choice:
     fit = plan.resampled(choice.fit, group.batches is not None)
     fell_back = plan.bootstrap and group.batches is None
     checks = [verdicts.fallback_check(plan.cluster)] if fell_back else []
-    named = [replace(check, group=group.name) for check in (*fit.checks, *checks, *choice.checks)]
+    found = (*fit.checks, *checks, *choice.checks)
+    named = [for_recommend(check, group, choice.title) for check in found]
     return replace(choice, fit=fit, checks=tuple(named))
 
 
@@ -163,7 +169,7 @@ def _comparison(choice: Choice) -> pd.DataFrame:
     group = choice.group
     table = group.ranking().sort_values("log_score", ascending=False, kind="stable")
     table = table.drop(columns=["lower", "upper", "p_value"])
-    table["call"] = [repr(group.trials[title].fit.model) for title in table.index]
+    table["call"] = [group.trials[title].call for title in table.index]
     table = table.reindex([*table.index, *group.failures])
     return table.assign(
         worse=[title in group.failures or bool(table["worse"][title]) for title in table.index],

@@ -15,6 +15,7 @@ from lobstergrowth.growth.base import Array, MatrixRequest, Projection, bin_widt
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.workflow.choice import Group
+from lobstergrowth.workflow.strata import drawn_shares
 
 LEVEL = 0.95  # of the intervals of growth
 FEWEST_EFFECTIVE = 3.0  # batches: with fewer, Student's t would give an interval of no use
@@ -30,6 +31,7 @@ class ByLevel:
 
     group: Group
     projections: Mapping[str | None, Projections]
+    draws: int
 
     def of_level(self, level: str) -> Projections:
         if None in self.projections or self.group.levels is None:
@@ -37,9 +39,17 @@ class ByLevel:
         return self._mixed(self.group.levels.mixture(level))
 
     def of_stock(self, weights: Mapping[str, float] | None) -> Projections:
-        if None in self.projections or self.group.levels is None:
+        """Without weights the tags' shares stand in for the stock's, and are uncertain too."""
+        group = self.group
+        if None in self.projections or group.levels is None:
             return self.projections[None]
-        return self._mixed(self.group.levels.stock_mixture(weights))
+        shares = group.levels.stock_mixture(weights)
+        if weights is not None or group.batches is None or self.draws == 1:
+            return self._mixed(shares)
+        rng = np.random.default_rng(group.scoring.key)
+        counts = pd.Series(animal_counts(group.tags.frame), group.batches.index)
+        animals = counts.groupby([group.batches, group.levels.fitted]).sum().unstack(fill_value=0)
+        return self._mixed(drawn_shares(animals, self.draws, rng))
 
     def widening(self, level: str | None) -> float:
         """For the interval of this level's growth, or of the stock's if it is None."""
@@ -48,19 +58,25 @@ class ByLevel:
             frame = frame[frame[str(group.area)] == level]
         return interval_widening(frame, group.batches)
 
-    def _mixed(self, shares: pd.Series) -> Projections:
-        """The levels' matrices averaged within each draw."""
+    def _mixed(self, shares: pd.Series | pd.DataFrame) -> Projections:
+        """The levels' matrices averaged within each draw. A table has a column for each draw."""
         parts = [self.projections[level] for level in shares.index]
+        by_draw = np.broadcast_to(
+            shares.to_numpy().reshape(len(parts), -1), (len(parts), self.draws)
+        )
 
-        def average(arrays: list[Array | None]) -> Array | None:
+        def average(arrays: list[Array]) -> Array:
+            return np.einsum("ld,ld...->d...", by_draw, np.array(arrays))
+
+        def average_if_known(arrays: list[Array | None]) -> Array | None:
             known = [array for array in arrays if array is not None]
-            return np.average(known, axis=0, weights=shares) if known else None
+            return average(known) if known else None
 
         return {
             name: Projection(
-                np.average([part[name].matrices for part in parts], axis=0, weights=shares),
-                average([part[name].unmolted for part in parts]),
-                matured=average([part[name].matured for part in parts]),
+                average([part[name].matrices for part in parts]),
+                average_if_known([part[name].unmolted for part in parts]),
+                matured=average_if_known([part[name].matured for part in parts]),
             )
             for name in parts[0]
         }
@@ -81,7 +97,7 @@ def project(group: Group, fit: Fit, sets: Array, request: MatrixRequest) -> ByLe
         levels = list(group.levels.tag_shares.index)
     tasks = [partial(of_level, level) for level in levels]
     found = run_tasks(tasks, request.threads, f"Matrices: {group.name}")
-    return ByLevel(group, dict(zip(levels, found, strict=True)))
+    return ByLevel(group, dict(zip(levels, found, strict=True)), len(sets))
 
 
 def growth_table(
@@ -89,7 +105,8 @@ def growth_table(
 ) -> pd.DataFrame:
     """The mean growth (mm) in a year from the middle of each bin but the plus group.
 
-    The interval is that of the draws, stretched by `widening` about the mean.
+    The interval is that of the draws, stretched by `widening` about the mean. Below the mean it is
+    stretched on the log scale, since growth cannot be negative.
     """
     middles = edges + bin_widths(edges) / 2
     tail = (1 - LEVEL) / 2
@@ -98,14 +115,15 @@ def growth_table(
         draws = (projection.matrices[:, 0] @ middles - middles)[:, :-1]
         mean = draws.mean(axis=0)
         limits = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-        lower, upper = mean + widening * (limits - mean) if len(draws) > 1 else limits * np.nan
+        lower, upper = limits if len(draws) > 1 else limits * np.nan
+        share_of_mean = np.divide(lower, mean, out=np.ones_like(mean), where=mean > 0)
         columns = {
             "group": name,
             "stratum": stratum,
             "size": middles[:-1],
             "growth": mean,
-            "lower": np.maximum(lower, 0),
-            "upper": upper,
+            "lower": np.where(lower > 0, mean * np.abs(share_of_mean) ** widening, lower),
+            "upper": mean + widening * (upper - mean),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -13,6 +13,7 @@ from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import DataError
 
 FEWEST_IN_LEVEL = 30  # animals of one group, for a level to have its own estimate
+SCALING_ROUNDS = 30
 REST = "other"  # the small levels, and the records that have no level
 
 
@@ -79,6 +80,20 @@ def _fitted_level(level: str, animals: pd.Series, own: tuple[str, ...]) -> str:
         return level
     small = animals.drop(list(own))
     return REST if small.sum() >= FEWEST_IN_LEVEL else str(animals.idxmax())
+
+
+def drawn_shares(animals: pd.DataFrame, draws: int, rng: np.random.Generator) -> pd.DataFrame:
+    """The levels' shares, had other batches been tagged. Shape (n_levels, draws).
+
+    `animals` has a row for each batch and a column for each level. Each draw weighs the batches at
+    random (Rubin 1981), and the draws are then scaled so that their mean is the tags' own shares.
+    """
+    observed = animals.sum().to_numpy() / animals.to_numpy().sum()
+    shares = rng.exponential(size=(draws, len(animals))) @ animals.to_numpy()
+    for _ in range(SCALING_ROUNDS):
+        shares *= observed / shares.mean(axis=0)
+        shares /= shares.sum(axis=1, keepdims=True)
+    return pd.DataFrame(shares.T, animals.columns)
 
 
 def checked_weights(

@@ -63,6 +63,18 @@ def fallback_check(cluster: tuple[str, ...]) -> Check:
     return Check("batches", False, message)
 
 
+def unused_weights_check(group: Group) -> Check:
+    """For a group whose matrix is the same in every area, although the user weighed them."""
+    message = f"Too few levels of {group.area} have enough tags, so the weights change nothing. "
+    message += "Merge some levels, or leave out `weights`."
+    if group.levels is not None:
+        message = (
+            f"Allowing for {group.area} predicts no better, so the weights change nothing. To "
+            f"allow for it all the same, try `MoltRenewal(factors={[group.area]!r})`."
+        )
+    return Check("weights", False, message, group.name)
+
+
 def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
     """How much the rows that the reader flagged move a year's growth at the median size."""
     frame = group.tags.frame
