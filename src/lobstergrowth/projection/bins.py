@@ -15,6 +15,7 @@ from lobstergrowth.models.base import Array
 Edges = Iterable[float] | str | os.PathLike[str]
 
 FLORIDA_EDGES = range(46, 142, 5)
+SPAN = (0.001, 0.999)  # quantiles
 
 
 def checked_edges(edges: Edges) -> Array:
@@ -37,10 +38,16 @@ def checked_edges(edges: Edges) -> Array:
 
 
 def default_edges(sizes: Array) -> Array:
-    """The Florida bins if the sizes are like Florida's, and otherwise about 20 round ones."""
-    low, high = np.quantile(sizes, [0.001, 0.999]) if len(sizes) else (46, 141)
+    """The Florida bins if the sizes are like Florida's, and otherwise `round_edges`."""
+    low, high = np.quantile(sizes, SPAN) if len(sizes) else (46, 141)
     if 30 <= low <= 60 and 100 <= high <= 170:
         return np.array(FLORIDA_EDGES, float)
+    return round_edges(sizes)
+
+
+def round_edges(sizes: Array) -> Array:
+    """About 20 bins of a round width, which span the sizes but for a few strays."""
+    low, high = np.quantile(sizes, SPAN)
     rough = max(high - low, high / 10) / 20
     widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
     width = widths[np.argmin(np.abs(np.log(widths / rough)))]

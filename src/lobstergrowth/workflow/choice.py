@@ -73,6 +73,10 @@ class Group:
     def is_stratified(self, fit: Fit) -> bool:
         return self.levels is not None and self.area in fit.model._covariates()
 
+    def averaged_over(self, plan: Plan) -> list[str]:
+        """The columns, such as the year, whose differences the batch intervals allow for."""
+        return [] if self.batches is None else [x for x in plan.cluster if x != self.area]
+
     def ranking(self) -> pd.DataFrame:
         """The trials in order of preference, which is that of their scores but for the first.
 

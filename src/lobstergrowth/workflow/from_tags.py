@@ -117,7 +117,7 @@ def _choose(group: Group, plan: Plan) -> Choice:
     else:
         title = survivors[0]
 
-    fit = with_misfit_checks(group.trials[title].fit)
+    fit = with_misfit_checks(group.trials[title].fit, averaged_over=group.averaged_over(plan))
     request = plan.request(1, 1)
     checks = [
         *matrix_checks(fit, scenarios(fit), plan.edges, request.seasons, {}, 1),

@@ -15,7 +15,7 @@ from lobstergrowth.errors import unwarned
 from lobstergrowth.export.output import PathLike, write_folder
 from lobstergrowth.inference.batches import default_cluster
 from lobstergrowth.models.base import Model
-from lobstergrowth.projection.bins import Edges, checked_edges, default_edges, sizes_in
+from lobstergrowth.projection.bins import Edges, checked_edges, round_edges, sizes_in
 from lobstergrowth.workflow.analysis import default_groups
 from lobstergrowth.workflow.folder import check_recommendation_out, recommendation_files
 from lobstergrowth.workflow.from_molts import from_molts
@@ -52,6 +52,7 @@ def recommend(
         Single molts give the matrix given a molt, unless `models` supplies a molt probability.
     edges : sequence of float or path, optional
         The lower edge of every size bin in mm, or a GMACS data file. The last is a plus group.
+        By default, about 20 round bins that span the animals' sizes.
     by : str or list of str, optional
         The groups. By default the sexes, if there are two; ``[]`` pools them.
     models : list of str or Model, optional
@@ -93,7 +94,7 @@ def recommend(
     first_month = validation.whole("year_start", 1 if year_start is None else year_start, 1, 12)
     plan = Plan(
         by=by,
-        edges=default_edges(sizes_in(frame)) if edges is None else checked_edges(edges),
+        edges=round_edges(sizes_in(frame)) if edges is None else checked_edges(edges),
         seasons={"annual": tuple((first_month - 1 + step) % 12 + 1 for step in range(12))},
         area=area,
         weights=checked_weights(weights, frame, area),

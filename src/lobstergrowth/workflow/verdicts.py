@@ -34,8 +34,8 @@ def verdict(group: Group, calibration: Calibration, simple_only: bool) -> str:
         sentence = (
             f"It predicts the growth of {first['records'].sum():,} held-out animals over {span}"
         )
-        if len(later := tested[tested["verdict"] != "ok"]):
-            sentence += f", but over 2 to 4 years it is {_faults(later)}"
+        if (tested["verdict"] != "ok").any():
+            sentence += ", but less well over 2 to 4 years"
     else:
         sentence = "It is untested, as too few animals were at liberty for whole years"
     if simple_only:
@@ -45,9 +45,18 @@ def verdict(group: Group, calibration: Calibration, simple_only: bool) -> str:
 
 
 def _faults(rows: pd.DataFrame) -> str:
-    """Such as "too high for area 916 and too low for 62 mm and over"."""
-    pairs = zip(rows["verdict"], rows.index.get_level_values("subset"), strict=True)
-    return joined([f"{fault} for {subset}" for fault, subset in pairs])
+    """Such as "too high in area 916, and too low for large animals (62 to 90 mm)"."""
+    faults = []
+    for fault, of_fault in rows.groupby("verdict", sort=False):
+        subsets = zip(of_fault["kind"], of_fault.index.get_level_values("subset"), strict=True)
+        faults.append(f"{fault} {joined([_where(kind, subset) for kind, subset in subsets])}")
+    return ", and ".join(faults)
+
+
+def _where(kind: str, subset: str) -> str:
+    if kind == "size":
+        return "for " + subset.replace(" (", " animals (")
+    return "overall" if kind == "all" else f"in {subset}"
 
 
 def fallback_check(cluster: tuple[str, ...]) -> Check:
