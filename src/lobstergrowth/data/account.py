@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lobstergrowth.data.agreement import doubts_about_sizes
 from lobstergrowth.data.factors import labels
 from lobstergrowth.data.parsing import headers, limits
 from lobstergrowth.data.parsing.cells import counted, listed
@@ -69,14 +70,16 @@ class Account:
             rows = pd.Index(reading.table.rows[reading.kept], name="row")
             parts.append(pd.DataFrame({name: values[name][reading.kept] for name in values}, rows))
         limits.require_memory(room)
+        if len(parts) > 1:
+            self.doubts += doubts_about_sizes(self.readings, parts)
         if any("count" in part for part in parts):  # A row of the other sources is one animal.
             parts = [part if "count" in part else part.assign(count=1) for part in parts]
         return _stacked(parts)
 
-    def require_records(self, frame: pd.DataFrame, advice: str = "") -> None:
+    def require_records(self, frame: pd.DataFrame) -> None:
         if frame.empty:
             reasons = "; ".join(describe_rows(self.excluded()))
-            raise DataError(f"None of its records can be used: {reasons}.{advice}")
+            raise DataError(f"None of its records can be used: {reasons}.")
 
     def with_covariates(self, frame: pd.DataFrame) -> pd.DataFrame:
         """`frame` with the other columns of its rows. Headers with the same words are one."""

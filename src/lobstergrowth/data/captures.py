@@ -1,13 +1,14 @@
 """Tag recaptures, paired up from one row for each capture."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.constants import YEAR
-from lobstergrowth.data import identity, screening, states, timing
+from lobstergrowth.data import identity, screening, stages, states, timing
 from lobstergrowth.data.account import Account
 from lobstergrowth.data.attempts import read_records
 from lobstergrowth.data.counts import read_counts
@@ -16,8 +17,9 @@ from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.parsing.options import Options
 from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Tags
+from lobstergrowth.data.second_tags import read_second_tags, suggest_second_tags
 from lobstergrowth.data.sources import Source
-from lobstergrowth.data.tag_parts import ask_about_tag_parts
+from lobstergrowth.data.tag_parts import ask_about_tags, refuse_unpaired
 from lobstergrowth.errors import DataError
 
 
@@ -61,7 +63,7 @@ def read_captures(
         An animal that is caught again within this many days is taken not to have grown. Its
         apparent increment goes into `Tags.measurement_error`, whatever `min_days` is.
     columns, sex_codes, sheet, names, size_unit, time_unit, date_order, decimal, encoding : optional
-        As for `read_tags`.
+        As for `read_tags`. In `columns`, "second_id" names a column with an animal's other tag.
     drop_flagged : bool
         Leave out the records that would be flagged.
     join_spellings : bool
@@ -104,7 +106,9 @@ def read_captures(
 
 def assemble_captures(account: Account) -> Tags:
     """The records of some sources with one row for each capture."""
-    captures = _consistent(account, _histories(account))
+    captures = stages.without_stray_recaptures(account, _histories(account))
+    reused_tags = stages.second_releases(captures)
+    captures = _consistent(account, captures)
     error = _measurement_error(account, captures)
     start, end = _pair(account, captures)
     frame = account.with_covariates(_records(captures, start, end))
@@ -112,18 +116,20 @@ def assemble_captures(account: Account) -> Tags:
     screening.flag_slipped_decimals(account, captures[["size"]])
     _carry_flags(account, start.index, end.index)
     screening.screen_records(account, frame, "release", "recapture")
-    screening.flag_shared_tags(account, frame, captures)
+    screening.flag_shared_tags(account, frame, captures, reused_tags)
     return Tags(**account.finish(frame), measurement_error=error)
 
 
-def _values(reading: Reading) -> Values:
+def _values(reading: Reading, several_sources: bool) -> Values:
     """One source's captures. `day` counts from 1970, or from the zero of the source's times."""
     [size] = reading.sizes("size")
     values = reading.animals() | {"size": size} | read_counts(reading, size)
     values |= states.read_states(reading, "molted", "mature", "recapture_mature")
     if "recapture_mature" in values:  # In a file of recaptures, this is the state at the capture.
         values["mature"] = values.pop("recapture_mature")
-    reading.exclude(pd.isna(values["id"]), "id is missing")
+    values |= read_second_tags(reading) | {"stage": stages.read_stages(reading, several_sources)}
+    untagged = pd.isna(values["id"]) & pd.isna(values.get("second_id", values["id"]))
+    reading.exclude(untagged, "id is missing")
     reading.require_size("size", size)
     if timing.has_dates(reading, ""):
         values["day"] = values["date"] = timing.occasions(reading, [""])["date"]
@@ -138,7 +144,7 @@ def _values(reading: Reading) -> Values:
 
 def _histories(account: Account) -> pd.DataFrame:
     """The usable captures in order of `animal` and time, indexed by row."""
-    captures = account.usable_rows(_values)
+    captures = account.usable_rows(partial(_values, several_sources=len(account.readings) > 1))
     account.require_records(captures)
     if "date" in captures and captures["date"].isna().any():
         raise DataError("Some sources have dates and others have times. Give dates in all.")
@@ -147,7 +153,9 @@ def _histories(account: Account) -> pd.DataFrame:
     captures = captures[captures["id"].notna()]
     captures = captures.assign(animal=pd.factorize(captures["id"])[0])
     captures = captures.iloc[np.lexsort((captures["day"], captures["animal"]))]
-    ask_about_tag_parts(account, captures)
+    ask_about_tags(account, captures)
+    suggest_second_tags(account, captures)
+    refuse_unpaired(account, captures)
     return captures
 
 
@@ -193,7 +201,7 @@ def _pair(account: Account, captures: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
     alone = ~captures["animal"].duplicated(keep=False)
     account.exclude(captures.index[alone], "the animal has only one usable capture", routine=True)
     captures = captures[~alone]
-    _require_recaptures(account, captures)
+    account.require_records(captures)
     if account.options.pairs == "first-last":
         animal = captures["animal"]
         middle = animal.duplicated(keep="first") & animal.duplicated(keep="last")
@@ -206,17 +214,6 @@ def _pair(account: Account, captures: pd.DataFrame) -> tuple[pd.DataFrame, pd.Da
     account.exclude(too_soon, f"under {min_days:g} days at liberty", routine=True)
     animal = chain["animal"]
     return chain[animal.duplicated(keep="last")], chain[animal.duplicated(keep="first")]
-
-
-def _require_recaptures(account: Account, captures: pd.DataFrame) -> None:
-    if captures.empty and account.suggestions:
-        raise account.suggestions[0]
-    advice = (
-        " One row is a capture, and no tag is left with two. If the releases and the recaptures "
-        "are in different files, give both, as in read_captures([RELEASES, RECAPTURES]) "
-        "(lobstergrowth check RELEASES RECAPTURES)."
-    )
-    account.require_records(captures, advice)
 
 
 def _carry_flags(account: Account, start: pd.Index, end: pd.Index) -> None:

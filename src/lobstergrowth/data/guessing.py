@@ -26,6 +26,7 @@ MOST_CANDIDATES = 20
 _SIZE = r"size|sz|len|lgth|lng|wid|carap|talla|longitud\b|largo|ancho|\b([ct][lw]|lc|l|mm|cm)\b"
 _NOT_SIZE = r"weight|\bwt\b|mass|peso|depth|temp|\blat|\blong?(itude)?\b|year|month|day|\bid\b"
 _DATE = r"date|fecha|day|when"
+_CLERICAL = r"enter|entry|creat|modif|updat|edit|export|load|receiv|report|paid|reward|check"
 _DURATION = r"days|dias|libert|large|free|elapsed|duration|interval|gap|time|\b(dt|yrs|years)\b"
 _TAG = r"tag|\bid\b|mark|marca|animal|individ|serial|\b(num|number|no|nr|code|ref)\b"
 
@@ -34,8 +35,8 @@ def lacking(reading: Reading) -> list[str]:
     """The names that a reading needs and has no column for."""
     has = reading.has
     if reading.layout is headers.CAPTURES:
-        timed = timing.has_dates(reading, "") or has("time")
-        needs = {"id": has("id"), "size": has("size"), "date": timed}
+        timed = timing.has_dates(reading, "") or (has("time") and not _is_time_of_day(reading))
+        needs = {"id": has("id"), "size": has("size"), _name_of_date(reading): timed}
     elif reading.layout is headers.MOLTS:
         second = has("postmolt_size") or has("increment")
         needs = {"premolt_size": has("premolt_size"), "postmolt_size": second}
@@ -48,6 +49,20 @@ def lacking(reading: Reading) -> list[str]:
         if not (has("days") or has("release_time", "recapture_time")):
             needs |= _needs_of_time(reading)
     return [name for name, is_met in needs.items() if not is_met]
+
+
+def _is_time_of_day(reading: Reading) -> bool:
+    """Whether a bare "Time" stands beside a date, or part of one, and so is the clock's."""
+    is_bare = headers.time_unit(reading.found["time"].label) is None
+    is_named = "time" in reading.chosen or reading.options.time_unit is not None
+    is_dated = reading.has("month") or bool(_date_columns(reading))
+    return is_bare and is_dated and not is_named
+
+
+def _name_of_date(reading: Reading) -> str:
+    """The one part of a capture's date that is absent, or else "date"."""
+    absent = [part for part in ("year", "month", "day") if not reading.has(part)]
+    return absent[0] if len(absent) == 1 and not _date_columns(reading) else "date"
 
 
 def _needs_of_time(reading: Reading) -> dict[str, bool]:
@@ -155,6 +170,7 @@ def _median_date(column: Column) -> float:
 def _date_columns(reading: Reading) -> list[Column]:
     """The free columns of dates. Plain numbers need a header that says so, and those come first."""
     columns = [c for c in reading.unclaimed() if _mostly(~np.isnan(_dates(c)), c)]
+    columns = [column for column in columns if column not in _hinted(columns, _CLERICAL)]
     hinted = _hinted(columns, _DATE)
     return hinted + [c for c in columns if c not in hinted and not _numeric([c])]
 
@@ -166,6 +182,8 @@ def _size_columns(reading: Reading, free: Sequence[Column], wanted: int) -> list
         for c in free
         if not headers.is_share_or_rate(c.label) and "change" not in headers.key(c.label)
     ]
+    if reading.layout is headers.CAPTURES and _hinted(reading.table.columns, r"\brecap"):
+        free = [c for c in free if c not in _hinted(free, r"\brel")]  # A copy from the releases.
     numeric = [c for c in _numeric(free) if c not in _hinted(free, _NOT_SIZE)]
     hinted = _hinted(numeric, _SIZE)
     measured = [c for c in numeric if c not in _hinted(numeric, _TAG) and len(c.cells) > 2]
@@ -200,4 +218,8 @@ def _tag_columns(free: Sequence[Column]) -> list[Column]:
     hinted = _hinted(varied, _TAG)
     repeating = [c for c in hinted if len(c.cells) < len(c.codes)]
     texts = [c for c in varied if len(c.cells) > 2 and not _numeric([c])]
-    return sorted(repeating or hinted or texts, key=lambda column: -len(column.cells))
+    numbers = [c for c in _numeric(varied) if c not in _hinted(varied, _NOT_SIZE)]
+    last_resort = numbers if len(numbers) == 1 else []
+    return sorted(
+        repeating or hinted or texts or last_resort, key=lambda column: -len(column.cells)
+    )

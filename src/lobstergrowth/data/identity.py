@@ -13,6 +13,7 @@ from lobstergrowth.data.parsing.cells import counted, listed, matching, quoted
 from lobstergrowth.data.parsing.numerals import to_number
 from lobstergrowth.data.parsing.options import column_hint, hint
 from lobstergrowth.data.replaced_tags import first_tags
+from lobstergrowth.data.second_tags import join_second_tags
 from lobstergrowth.data.sexes import SEXES, likeliest_sexes
 
 MOST_SEX_CODES = 10  # to advise on
@@ -33,6 +34,10 @@ def identify(account: Account, frame: pd.DataFrame, by_capture: bool = False) ->
     """`frame` with its final `id` and `sex`. `by_capture` says that tags will pair its rows."""
     if "id" in frame:
         frame = frame.assign(id=frame["id"].mask(_placeholders(account, frame, by_capture)))
+        if "second_id" in frame:
+            second = frame["second_id"]
+            second = second.mask(_placeholders(account, frame.assign(id=second), by_capture))
+            frame = frame.assign(id=join_second_tags(account, frame["id"], second))
         if by_capture:
             frame = frame.assign(id=_one_tag_an_animal(account, frame["id"]))
     if "sex" in frame:

@@ -6,8 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from lobstergrowth.data import guessing
+from lobstergrowth.data.agreement import refuse_copies
 from lobstergrowth.data.parsing import matching
-from lobstergrowth.data.parsing.cells import quoted
+from lobstergrowth.data.parsing.cells import listed, quoted
 from lobstergrowth.data.parsing.header_row import NoHeader
 from lobstergrowth.data.parsing.headers import LAYOUTS, MOLTS, TAGS, Layout
 from lobstergrowth.data.parsing.options import Options, Question, column_hint
@@ -24,6 +25,9 @@ _INSTEAD = {
     "release_date": "days",
     "recapture_date": "days",
     "date": "year, month and day",
+    "year": "date",
+    "month": "date",
+    "day": "date",
 }
 
 
@@ -67,6 +71,7 @@ def _readings(sources: Sources, layout: Layout, options: Options) -> list[Readin
             if not len(table.rows):
                 raise DataError("It has no records.")
             readings.append(Reading(table.renumbered(number * step), layout, options, own, several))
+    refuse_copies(tables)
     return readings
 
 
@@ -132,20 +137,24 @@ def _what_is_lacking(readings: Sequence[Reading]) -> Question:
 
 def _missing_columns(readings: Sequence[Reading], with_guesses: bool) -> list[str]:
     """A line for each column that a reading lacks, and one for the headers that it has."""
-    lines = []
+    sources: dict[tuple[str, ...], list[str]] = {}  # Those that lack the same share their lines.
     for reading in readings:
-        place = f"In {reading.table.name}: " if len(readings) > 1 else ""
-        guesses = guessing.guess(reading)
+        guesses, lines = guessing.guess(reading), []
         for name, headers in guesses.items():
             lack = "are no values in the column" if name in reading.found else "is no column"
-            line = f"  {place}There {lack} for {name}"
+            line = f"There {lack} for {name}"
             line += f", nor for {_INSTEAD[name]}." if name in _INSTEAD else "."
             if headers and with_guesses:
                 line += f" The likeliest header is {' with '.join(map(quoted, headers))}."
             lines.append(line)
         if guesses:
-            lines.append(f"  {place}{matching.headers_found(reading.table.columns)}")
-    return lines
+            lines.append(matching.headers_found(reading.table.columns))
+            sources.setdefault(tuple(lines), []).append(reading.table.name)
+    return [
+        f"  In {listed(names, 2)}: {line}" if len(readings) > 1 else f"  {line}"
+        for shared, names in sources.items()
+        for line in shared
+    ]
 
 
 def _how_to_name(readings: Sequence[Reading]) -> str:

@@ -14,6 +14,7 @@ MOST_BLOCKS = 30
 SIZE_CLASSES = 5
 ERROR_MEDIANS = 5.5  # The median size of a normal error is 0.67 SD, so this is 3.7 SD.
 LEAST_SHRINKAGE = 0.05  # of the median size
+MOST_SHRINKAGE = 0.2  # Beyond this, common losses are of wrongly paired animals, and not error.
 
 
 def shrinkage_limit(sizes: Array, growth: Array, days: Array) -> float:
@@ -31,7 +32,8 @@ def shrinkage_limit(sizes: Array, growth: Array, days: Array) -> float:
     medians = losses[np.arange(len(losses)) // 2]
     limits = np.maximum(ERROR_MEDIANS * medians, LEAST_SHRINKAGE * median_size)
     too_large = (losses[1:] > limits[:-1]) & (losses[1:] > assumed)
-    return float(limits[too_large.argmax()] if too_large.any() else limits[-1])
+    limit = float(limits[too_large.argmax()] if too_large.any() else limits[-1])
+    return min(limit, max(MOST_SHRINKAGE * median_size, _rounding(sizes)))
 
 
 def growth_limits(sizes: Array, growth: Array, days: Array, error: float) -> Array:

@@ -34,6 +34,7 @@ _RESERVED = {"row", "id", "sex", "days", "release_month", "release_time"} | {
     for stage in headers.TAGS.stages + headers.MOLTS.stages
     for kind in ("size", "date")
 }
+_UNITS_HEADER = re.compile(f"(?:{headers.SIZE}|measurement)?(?:units?|unidad(?:es)?)")
 _OTHER_UNIT = re.compile(r"(?i)\b(cm|centim\w+|inch(es)?|pulgadas)\b")
 
 
@@ -151,6 +152,7 @@ class Reading:
         """Some columns of sizes, in mm. In the `signed` one, -1 and -9 are values."""
         self._require_one_measure(names)
         cell_units = [self.take_cell_units(name, MILLIMETRES, headers.size_unit) for name in names]
+        cell_units = self._with_column_of_units(names, cell_units)
         sizes = []
         for name, own, unit in zip(names, cell_units, self.size_units(*names), strict=True):
             values = self.numbers(name, MISSING_CODES[2:] if name == signed else MISSING_CODES)
@@ -160,6 +162,24 @@ class Reading:
                 where = "" if factor == unit else ", where its cell states that unit"
                 self.table.notes.append(f"{name} was multiplied by {factor:g} to give mm{where}.")
         return sizes
+
+    def _with_column_of_units(
+        self, names: Sequence[str], cell_units: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Sizes that state no unit take their row's from a column such as "Units", if any."""
+        is_stated = any(headers.size_unit(self.found[name].label) for name in names)
+        fits = [c for c in self.unclaimed() if _UNITS_HEADER.fullmatch(headers.key(c.header))]
+        if is_stated or self.options.size_unit or self.table.reread or len(fits) != 1:
+            return cell_units
+        written = pd.Series(fits[0].each(lambda cell: "".join(headers.words(str(cell)))))
+        units = written.map(MILLIMETRES).to_numpy(float)
+        is_known = np.isin(units, (1, 10, 25.4))  # Metres would be a depth.
+        if not (is_known | fits[0].each(is_missing, bool)).all() or not (units > 1).any():
+            return cell_units
+        self._used["size_unit"] = fits[0]
+        for name in names:
+            self.found[name] = replace(self.found[name], unit=written[is_known].mode()[0])
+        return [np.where(np.isnan(own), units, own) for own in cell_units]
 
     def _require_one_measure(self, names: Sequence[str]) -> None:
         labels = [self.found[name].label for name in names]

@@ -1,5 +1,7 @@
 """Records that can be used, but that look like slips of the pen. They are flagged, not left out."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -48,6 +50,13 @@ def screen_records(account: Account, frame: pd.DataFrame, first: str, second: st
     reason = f"shrank by more than the {limit:.2g} mm that measurement error explains"
     reasons = [f"{reason}: {before[i]:g} to {after[i]:g}" for i in positions]
     account.flag(frame.index[positions], reasons)
+
+    if len(positions) > max(len(frame) / 10, 4):
+        account.doubts.append(
+            f"{len(positions):,} of {len(frame):,} animals shrank by over {limit:.2g} mm, which is "
+            "too many for slips, and casts doubt on the others too. Is each tag on one animal "
+            "only, and are all sizes the same measure, in one unit?"
+        )
 
     positions = np.flatnonzero(shot_up & ~explained)
     reasons = [
@@ -124,8 +133,18 @@ def captures_of(frame: pd.DataFrame) -> pd.DataFrame:
     return captures.iloc[np.lexsort((captures["day"], pd.factorize(captures["id"])[0]))]
 
 
-def flag_shared_tags(account: Account, frame: pd.DataFrame, captures: pd.DataFrame) -> None:
-    """Flag the records of a tag whose history no one animal could have.
+def flag_shared_tags(
+    account: Account, frame: pd.DataFrame, captures: pd.DataFrame, known: Mapping[str, str]
+) -> None:
+    """Flag the records of each tag that may be on two animals. `known` has the reasons of some."""
+    reasons = {**known, **_impossible_histories(frame, captures)}
+    if reasons:
+        shared = frame["id"][frame["id"].isin(list(reasons))]
+        account.flag(shared.index, [reasons[tag] for tag in shared])
+
+
+def _impossible_histories(frame: pd.DataFrame, captures: pd.DataFrame) -> dict[str, str]:
+    """The tags whose sizes no one animal could have had, each with a reason.
 
     `captures` are in order of tag and time. A tag with only two has one step, which is its record,
     and that is screened already.
@@ -134,7 +153,7 @@ def flag_shared_tags(account: Account, frame: pd.DataFrame, captures: pd.DataFra
     has_more = np.bincount(animal)[animal] > 2
     first = np.flatnonzero((np.diff(animal) == 0) & has_more[1:])
     if not len(first):
-        return
+        return {}
     size, day = captures["size"].to_numpy(), captures["day"].to_numpy()
     before = np.append(size[first], frame["release_size"])
     after = np.append(size[first + 1], frame["recapture_size"])
@@ -143,14 +162,12 @@ def flag_shared_tags(account: Account, frame: pd.DataFrame, captures: pd.DataFra
     odd = first[(shrank | shot_up)[: len(first)]]
 
     rows, ids = captures.index, captures["id"].to_numpy()
-    reasons = {
+    return {
         ids[i]: f"its tag may be on two animals: {size[i]:g} (row {rows[i]}), then "
         f"{size[i + 1]:g} (row {rows[i + 1]}) after {day[i + 1] - day[i]:.0f} days"
         for i in odd
         if rows[i] != rows[i + 1]
     }
-    shared = frame["id"][frame["id"].isin(list(reasons))]
-    account.flag(shared.index, [reasons[tag] for tag in shared])
 
 
 def flag_repeats(account: Account, frame: pd.DataFrame) -> None:

@@ -118,7 +118,8 @@ class Sources:
             note += f", and not {listed(unread)}"
         name = self._names[position]
         for sheet, table in tables.items():
-            table.name = f"sheet {quoted(sheet)} of {name}" if len(tables) > 1 else name
+            table.sheet = sheet if len(tables) > 1 else ""
+            table.name = f"sheet {quoted(sheet)} of {name}" if table.sheet else name
             table.notes.insert(0, f"{note}.")
         return list(tables.values())
 

@@ -1,9 +1,12 @@
 """Tag recaptures, from one row for each recapture."""
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth.data import identity, screening, states, timing
@@ -15,6 +18,7 @@ from lobstergrowth.data.parsing.numerals import to_number
 from lobstergrowth.data.parsing.options import DAYS, Options, column_hint
 from lobstergrowth.data.reading import Reading, Values
 from lobstergrowth.data.records import Tags
+from lobstergrowth.data.sexes import SEXES, read_sex
 from lobstergrowth.data.size_classes import LIMITS, read_classes
 from lobstergrowth.data.sources import Source
 from lobstergrowth.errors import DataError
@@ -113,14 +117,27 @@ def assemble_tags(account: Account) -> Tags:
     screening.flag_slipped_decimals(account, frame[["release_size", "recapture_size"]])
     screening.screen_records(account, frame, "release", "recapture")
     screening.flag_repeats(account, frame)
-    screening.flag_shared_tags(account, frame, screening.captures_of(frame))
+    screening.flag_shared_tags(account, frame, screening.captures_of(frame), {})
     return Tags(**account.finish(frame))
 
 
 def _values(reading: Reading) -> Values:
     values = (read_classes(reading) or _sizes(reading)) | _times(reading) | reading.animals()
+    if "sex" in values:
+        _flag_changes_of_sex(reading, values["sex"])
     values |= read_counts(reading, values["release_size"])
     return values | states.read_states(reading, "molted", "mature", "recapture_mature")
+
+
+def _flag_changes_of_sex(reading: Reading, at_release: np.ndarray) -> None:
+    """Another sex at recapture suggests that the tag was misread."""
+    for column in reading.unclaimed():
+        if re.fullmatch(headers.STAGED_ANIMAL["recapture_sex"], headers.key(column.header)):
+            with suppress(DataError):  # The column is only a covariate, so it raises no question.
+                later = read_sex(column, reading.options.sex_codes or {})
+                known = pd.Series(at_release).isin(SEXES) & pd.Series(later).isin(SEXES)
+                changed = known.to_numpy() & (later != at_release)
+                reading.flag(changed, "its tag number has two sexes")
 
 
 def _sizes(reading: Reading) -> Values:

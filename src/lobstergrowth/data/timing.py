@@ -10,6 +10,8 @@ from lobstergrowth.data.reading import Reading
 from lobstergrowth.errors import DataError
 
 _PARTS = ("year", "month", "day")
+# Databases and spreadsheets write their own first day where a date was left empty.
+_NO_DATE = np.array(["1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01"], "M8[D]").astype(int)
 # Such a column is more likely the time on deck than the time at liberty.
 _BRIEF_UNITS = {"min", "mins", "minutes", "minutos", "sec", "secs", "seconds", "segundos"}
 
@@ -28,6 +30,7 @@ def occasions(
     read = dates.read_dates(columns, reading.options.date_order, reading.table, elapsed)
     found = dict(zip(names, read, strict=True))
     for name, days in found.items():
+        days[np.isin(days, _NO_DATE)] = np.nan
         if np.isnan(days).all() and not (blank := reading.blank(name)).all():
             column = reading.found[name]
             raise DataError(

@@ -127,7 +127,12 @@ _CLASS_LIMITS = {
     for stage, words in _STAGES.items()
     for end, ends in _ENDS.items()
 }
-OPTIONAL = ("count", *_STATES, *_CLASS_LIMITS)
+STAGED_ANIMAL = {
+    "release_id": f"(?:rel|released?){_LINK}tag{_NUMBER}?",
+    "recapture_id": f"(?:rec|recap|recaptured?|recovered){_LINK}tag{_NUMBER}?",
+    "recapture_sex": _at(RECAPTURE, "sex|sexo"),
+}
+OPTIONAL = ("count", "second_id", *_STATES, *_CLASS_LIMITS)
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _NOT_A_LENGTH = re.compile(rf"(?i)%|percent|porcent|pct|(?:/|\bper )\s*(?:{'|'.join(DAYS)}|año)\b")
@@ -200,8 +205,9 @@ def size_unit(header: str) -> float | None:
 
 
 def measure_of(header: str) -> str | None:
-    """Which body measure a header abbreviates, such as "cl" in "Release CL"."""
-    return next((word for word in words(header) if word in ("cl", "cw", "tl", "tw", "fl")), None)
+    """Which body measure a header names, such as "cl" in "Release CL" or "Carapace length"."""
+    spelled = re.sub(r"\b(c)arapace (?:(l)ength|(w)idth)", r"\1\2\3", " ".join(words(header)))
+    return next((word for word in spelled.split() if word in ("cl", "cw", "tl", "tw", "fl")), None)
 
 
 def time_unit(header: str) -> float | None:

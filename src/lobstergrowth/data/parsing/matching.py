@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from lobstergrowth.data.parsing import headers
 from lobstergrowth.data.parsing.cells import Column, listed, quoted
 from lobstergrowth.data.parsing.headers import CAPTURES, TAGS, Layout, key, name_of, words
-from lobstergrowth.data.parsing.options import Question, column_hint
+from lobstergrowth.data.parsing.options import NAMES_HINT, Question, column_hint
 from lobstergrowth.errors import DataError
 
 Chosen = Mapping[str, Sequence[str]]  # The user's headers for each name. With none, it is declined.
@@ -122,6 +122,8 @@ def _take_best(result: Match, name: str, fits: list[Column]) -> None:
     if len(best) > 1:
         if name in headers.FACTORS or name == "increment" or name.endswith(("year", "day", "time")):
             return  # Seldom needed, and asked for if they are.
+        if name == "id":  # Beside "Tag", a bare "ID" is likelier to number the rows.
+            best = sorted(best, key=lambda column: key(column.header) == "id")
         result.questions.append(_which(name, [column.header for column in best]))
     result.found[name] = best[0]
 
@@ -129,7 +131,10 @@ def _take_best(result: Match, name: str, fits: list[Column]) -> None:
 def _which(name: str, candidates: list[str]) -> Question:
     doubt = f"{name} could be any of the columns {listed([*map(quoted, candidates)])}."
     if len(set(candidates)) == 1:
-        return Question(f"{doubt} Give them different headers.")
+        return Question(
+            f"{doubt} Give them different headers, such as 'Release CL' and 'Recapture CL', in "
+            f"the file or with {NAMES_HINT}."
+        )
     advice = f"Choose one, as in {column_hint(name, candidates[0])}"
     if name == "id":
         advice += f", or join them, with {column_hint(name, candidates)}"
@@ -199,8 +204,16 @@ def _of_one_stage(
     staged = {name_of(column.label, TAGS) or "": column for column in reversed(free)}
     recaptures = any(name in staged for name in ("recapture_size", "recapture_date"))
     stage = "recapture" if recaptures else "release"
+    staged |= {
+        name: column
+        for column in free
+        for name, pattern in headers.STAGED_ANIMAL.items()
+        if re.fullmatch(pattern, key(column.header))
+    }
+    # Beside "Recapture CL" a plain "CL" is the size at release, but a plain "Tag" is still the tag.
+    settled = {*chosen, *(found.keys() & {"id"} if recaptures else found)}
     return {
         name: staged[f"{stage}_{name}"]
-        for name in ("size", "date", "year", "month", "day")
-        if f"{stage}_{name}" in staged and name not in {*found, *chosen}
+        for name in ("size", "date", "year", "month", "day", "id", "sex")
+        if f"{stage}_{name}" in staged and name not in settled
     }

@@ -50,6 +50,7 @@ class Table:
     """A source's columns, and what was learned on the way to them."""
 
     name: str = ""  # of the file, with that of the sheet if several are read
+    sheet: str = ""  # if several of a workbook are read
     sha256: str = ""
     columns: list[Column] = field(default_factory=list)
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))

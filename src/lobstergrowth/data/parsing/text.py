@@ -151,8 +151,9 @@ def _merit(sample: list[str], separator: str, score: Score) -> tuple[int, int]:
     if separator not in _SPACED_CELL or not rows:
         return best, even
     # The spaces are probably inside cells if no record is as wide as the header, or all are ragged.
-    if max(map(len, rows[1:]), default=0) < len(rows[0]) - (rows[0][:1] == ["#"]):
-        best = min(best, 1)
+    widest = max(map(len, rows[1:]), default=0)
+    if widest < len(rows[0]) - (rows[0][:1] == ["#"]):
+        best = min(best, 1 if widest > 1 else 0)
     return best, even if even >= widths.total() - 1 else 0
 
 

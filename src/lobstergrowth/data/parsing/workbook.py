@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 from lobstergrowth.data.parsing import limits
 from lobstergrowth.data.parsing.cells import listed, quoted
 from lobstergrowth.data.parsing.grid import Grid, batches, make_grid
+from lobstergrowth.data.parsing.headers import LAYOUTS, name_of
 from lobstergrowth.data.parsing.options import ALL_SHEETS, Question, hint
 from lobstergrowth.data.parsing.text import Score, top_rows
 from lobstergrowth.errors import DataError
@@ -49,14 +51,31 @@ class Workbook:
         if wanted and ALL_SHEETS not in wanted:
             return names
         names = [name for name in names if _has_header(self.grids[name], score)] or names
-        if len(names) > 1 and not wanted:
-            raise Question(
-                f"The records could be on any of the sheets {listed([*map(quoted, names)], 20)}. "
-                f"Choose one, as in {hint('sheet', names[0])}, or read them all, with "
-                f"{hint('sheet', ALL_SHEETS)}.",
-                sheet=ALL_SHEETS,
-            )
+        if wanted:
+            return self._with_series(names)
+        if len(names) > 1:
+            raise self._which_sheets(names)
         return names
+
+    def _with_series(self, names: list[str]) -> list[str]:
+        """With "2019" goes "2020", even if its headers are odd: it must not be passed over."""
+        series = {re.sub(r"\d+", "0", name) for name in names if re.search(r"\d\d", name)}
+        return [name for name in self.grids if name in names or re.sub(r"\d+", "0", name) in series]
+
+    def _which_sheets(self, candidates: list[str]) -> Question:
+        """The likeliest answer leaves out such sheets as a list of trips, with no tag or size."""
+        columns = {name: _columns_named(grid) for name, grid in self.grids.items()}
+        tables = [name for name in columns if len(columns[name]) > 1 or name in candidates]
+        of_animals = [name for name in tables if columns[name] & {"id", "size"}]
+        likeliest = self._with_series(of_animals or tables)
+        is_all = likeliest == self._with_series(tables)
+        shown = self._with_series(tables)
+        return Question(
+            f"The records could be on any of the sheets {listed([*map(quoted, shown)], 20)}. "
+            f"Choose one, as in {hint('sheet', likeliest[0])}, or read "
+            + (f"them all, with {hint('sheet', ALL_SHEETS)}." if is_all else "several in a list."),
+            sheet=ALL_SHEETS if is_all else likeliest,
+        )
 
     def _only_hidden(self) -> str:
         example = hint("sheet", self.hidden[0])
@@ -89,8 +108,22 @@ def _plain(name: str) -> str:
     return name.strip().lower()
 
 
+def _top_rows(grid: Grid) -> list[list[str]]:
+    return top_rows(map(grid.texts, range(len(grid.rows))))
+
+
 def _has_header(grid: Grid, score: Score) -> bool:
-    return any(score(row) > 1 for row in top_rows(map(grid.texts, range(len(grid.rows)))))
+    return any(score(row) > 1 for row in _top_rows(grid))
+
+
+def _columns_named(grid: Grid) -> set[str]:
+    """What the best header of a sheet names under any layout: "size", "date", "id" and so on."""
+    named = [
+        {name for cell in row[:100] for layout in LAYOUTS if (name := name_of(cell, layout))}
+        for row in _top_rows(grid)
+    ]
+    kinds = [{name.rpartition("_")[2] for name in row} for row in named]
+    return max(kinds, key=len, default=set())
 
 
 def _check_unpacked_size(raw: bytes) -> None:
