@@ -73,10 +73,13 @@ def _is_in_series(tag: str, tags: list[str], frame: pd.DataFrame, by_capture: bo
     neighbours = {f"{prefix}{hyphen}{n:0{width}}" for n in near for width in (1, len(number))}
     if neighbours.isdisjoint(tags):
         return False
+    most_rows = frame["id"][frame["id"] != tag].value_counts().max()
+    if not by_capture and len(rows) <= most_rows:
+        return True
     if "sex" in rows and rows["sex"][rows["sex"].isin(SEXES)].nunique() > 1:
         return False
     if not by_capture:
-        return len(rows) <= 2 * frame["id"][frame["id"] != tag].value_counts().max() + 2
+        return len(rows) <= 2 * most_rows + 2
     sizes = rows.sort_values("day")["size"]
     return not (sizes < 0.9 * sizes.cummax()).any()
 

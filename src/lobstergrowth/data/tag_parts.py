@@ -56,8 +56,9 @@ def _ask_about_row_numbers(readings: Sequence[Reading]) -> None:
     rivals: dict[str, str] = {}  # The likelier header, and that which was taken.
     for reading in readings:
         taken = reading.found["id"]
-        steps = np.diff(taken.each(to_number, float)) if headers.key(taken.header) == "id" else []
-        if len(steps) < 2 or not np.all(np.greater(steps, 0)):
+        if headers.key(taken.header) != "id" or len(taken.codes) < 3:
+            continue
+        if not (np.diff(taken.each(to_number, float)) > 0).all():
             continue
         tags = [c for c in reading.unclaimed() if re.search("tag|marca", headers.key(c.header))]
         tags = [c for c in tags if "date" not in c.header.lower()]

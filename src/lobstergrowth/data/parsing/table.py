@@ -105,7 +105,8 @@ def from_frame(frame: pd.DataFrame, names: Sequence[str] | None) -> Table:
         if name not in (None, "row") and name not in headers:
             headers.append(str(name))
             series.append(index.get_level_values(level).to_series())
-    table = Table(rows=np.arange(len(frame)), reread=index.name == "row")
+    first_row = 1 if frame.attrs.get("rows_from_one") else 0  # as the R package asks
+    table = Table(rows=np.arange(len(frame)) + first_row, reread=index.name == "row")
     if table.reread and index.dtype.kind == "i" and index.is_unique and not index.hasnans:
         table.rows = index.to_numpy(np.int64)
     table.columns = [series_column(*pair, table.rows) for pair in zip(headers, series, strict=True)]
