@@ -16,6 +16,7 @@ FAULTS = [
     ("narrow_range", "fabens", "cannot give L_inf"),
     ("tagging_check", "francis", "adds up over time"),
     ("slow_area", "francis", "differs by area"),
+    ("batch_effects", "francis", "too narrow"),
 ]
 
 

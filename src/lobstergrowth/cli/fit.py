@@ -30,12 +30,15 @@ from lobstergrowth.workflow.analysis import (
 )
 from lobstergrowth.workflow.folder import check_out
 
+BATCH_REPLICATES = 200
+
 
 @click.command()
 @required_files_argument
 @option("--model", "NAME", f"One of {', '.join(sorted(model_classes()))}.", required=True)
 @option("--by", "A,B,...", "The columns whose levels get their own parameters, such as sex.")
 @option("--bootstrap", "N", "Replicates.", type=int, default=0)
+@option("--cluster", "A,B,...", f"Resample whole batches, by default {BATCH_REPLICATES} times.")
 @click.option("--parametric", is_flag=True, help="Simulate the replicates from the fit.")
 @click.option("--matrices", is_flag=True, help="Make matrices, as any option for them also does.")
 @option("--start", "KIND", "How simulated animals begin: cohort or recruits.", default="cohort")
@@ -52,6 +55,9 @@ def fit(file: tuple[str, ...], **given: Any) -> None:
     own = {key: x for key, x in common.items() if x is not None and key in setting_names(kind)}
     model = kind(**own | values.model_settings({name: kind}, given["set"])[name])
     replicates = validation.whole("--bootstrap", given["bootstrap"], 0, constants.MAX_REPLICATES)
+    cluster = values.items(given["cluster"] or "")
+    if cluster and not replicates:
+        replicates = BATCH_REPLICATES
     if given["parametric"] and not replicates:
         raise DataError("--parametric is a kind of bootstrap. Add --bootstrap N.")
     projection = _projection(given, common["seasons"], for_model="seasons" in own)
@@ -62,11 +68,12 @@ def fit(file: tuple[str, ...], **given: Any) -> None:
     work = Analysis(data, chosen_seed(given["seed"]), threads)
     work.fit(name, model, values.items(given["by"] or ""))
     scenarios(work.fits[name], projection.get("at"))  # a slip there should not cost a bootstrap
-    work.bootstrap(name, replicates, given["parametric"])
+    work.bootstrap(name, replicates, given["parametric"], cluster)
     with work.optional(name, "matrices"):
         work.project(name, **projection)
     work.residuals(name)
     plan = {"bootstrap": replicates, "parametric": given["parametric"], **projection}
+    plan |= {"cluster": cluster} if cluster else {}
     found = Findings(**work.found(plan), failures={}, comparison=None, _titles={name: model.title})
     lines = repr(replace(work.fits[name], checks=Checks())).splitlines()  # warnings come last
     finish_findings(found, given, lines)

@@ -76,10 +76,17 @@ class Analysis:
         self.fits[name] = with_misfit_checks(fit_quietly(model, self.data, by=by))
 
     @unwarned()
-    def bootstrap(self, name: str, n: int, parametric: bool = False) -> None:
+    def bootstrap(
+        self, name: str, n: int, parametric: bool = False, cluster: Sequence[str] = ()
+    ) -> None:
         if n:
             self.fits[name] = bootstrap(
-                self.fits[name], n, rng=self.seed, threads=self.threads, parametric=parametric
+                self.fits[name],
+                n,
+                rng=self.seed,
+                threads=self.threads,
+                parametric=parametric,
+                cluster=cluster or None,
             )
         if 0 < n < FEWEST_REPLICATES:
             message = f"The SDs and intervals are rough, as the bootstrap had only {n} replicates."
