@@ -25,6 +25,15 @@ def test_strays_are_not_among_the_sizes_studied(others, counts, expected):
     assert sizes_studied(pd.DataFrame(columns)) == expected
 
 
+def test_a_stray_recapture_is_not_among_them_either():
+    frame = pd.DataFrame({"release_size": range(50, 91), "recapture_size": [*range(55, 95), 900]})
+    assert sizes_studied(frame, at_release=False) == (50, 94)
+
+
+def test_the_cra5_female_misread_as_30_mm_is_a_stray(cra5):
+    assert sizes_studied(cra5.frame.query("sex == 'female'"))[0] > 36
+
+
 def test_one_large_animal_does_not_vouch_for_the_bins_below_it():
     tags = curve_tags(200, 1)
     tags.frame.loc[tags.frame.index[0], ["release_size", "recapture_size"]] = 160

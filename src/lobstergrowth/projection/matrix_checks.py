@@ -20,7 +20,7 @@ from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY
 
 # Strays are the few animals at either end that lie beyond a wide gap in the sizes.
 FEW_STRAYS, MOST_STRAYS, STRAY_SHARE = 2, 20, 0.001
-WIDE_GAP = 0.1  # of the range of the other sizes
+WIDE_GAP = 0.05  # of the range of the other sizes
 MOST_EDGES_SHOWN = 40
 
 GROWTH_TOLERANCE = 0.2  # of the mean increment
@@ -57,10 +57,18 @@ def matrix_checks(
         yield from _growth_checks(fit, threads)
 
 
-def sizes_studied(frame: pd.DataFrame) -> tuple[float, float]:
-    """The least and greatest size at release (mm), but for a few strays far from the rest."""
-    sizes = frame["release_size" if "release_size" in frame else "premolt_size"].to_numpy(float)
+def sizes_studied(frame: pd.DataFrame, at_release: bool = True) -> tuple[float, float]:
+    """The least and greatest size (mm), but for a few strays far from the rest."""
+    columns = ["release_size", "premolt_size"]
+    columns += [] if at_release else ["recapture_size", "postmolt_size"]
+    sizes = frame.filter(columns).to_numpy(float)
     counts = animal_counts(frame)
+    low = _without_strays(np.nanmin(sizes, axis=1), counts)[0]
+    high = _without_strays(np.nanmax(sizes, axis=1), counts)[1]
+    return low, high
+
+
+def _without_strays(sizes: Array, counts: Array) -> tuple[float, float]:
     animals = counts.sum()
     if animals < 5 * FEW_STRAYS:
         return float(sizes.min()), float(sizes.max())
