@@ -63,7 +63,7 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
         if fit.model._response is None:
             raise DataError(
                 f"The likelihood of {fit.model.title} cannot be compared with another, because it "
-                f"is fitted in steps, to records that each fit chooses for itself. {remedy}"
+                f"is fitted in steps or with priors, and so is not at a plain maximum. {remedy}"
             )
         used = fit.data.frame.drop(fit.excluded["row"])
         seen.append((name, fit.model._response, _tally([used, fit.model._other_records()])))

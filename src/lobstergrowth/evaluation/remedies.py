@@ -10,6 +10,7 @@ from lobstergrowth.data.seasons import release_day
 from lobstergrowth.inference.result import Fit
 
 FEWEST_IN_GROUP = 20  # records, for `by` to be worth suggesting
+CURVE_OPTIONS = ("seasonal", "outliers", "bias")
 
 
 def for_stratum(fit: Fit, column: str, frame: pd.DataFrame) -> str:
@@ -44,15 +45,16 @@ def for_size(fit: Fit) -> str:
     parameters = fit.params.index.unique("parameter")
     if "shape" in parameters or not fit._growth().has_formula or "factors" in settings:
         return f"Try `{_renewal(fit, 'bend')}`."
-    return "Try `Schnute()`, or for an animal that molts `MoltRenewal(bend=True)`."
+    kept = ", ".join(f"{name}=True" for name in CURVE_OPTIONS if settings.get(name))
+    return f"Try `Schnute({kept})`, or for an animal that molts `{_renewal(fit, 'bend')}`."
 
 
 def for_time(fit: Fit, frame: pd.DataFrame) -> str:
     """How to let growth depart from a steady rate over the time at liberty."""
     settings = fit.model._settings()
     has_dates = not np.isnan(release_day(frame)).all()
-    if has_dates and "seasonal" in settings and not has_season(fit):
-        return "Try `seasonal=True`."
+    if has_dates and not has_season(fit):
+        return for_stratum(fit, "release_month", frame)
     if settings.get("tagging_delay") is False:
         return "Try `tagging_delay=True`."
     if settings.get("bias") is False:
@@ -93,8 +95,11 @@ def for_narrow_range(fit: Fit, largest: float) -> str:
 
 
 def _renewal(fit: Fit, option: str) -> str:
-    """The renewal model with this option, and with a season if this fit has one."""
-    return f"MoltRenewal({'seasonal=True, ' if has_season(fit) else ''}{option}=True)"
+    """The renewal model with this option, and with any season and factors that this fit has."""
+    arguments = ["seasonal=True"] if has_season(fit) else []
+    factors = [name for name in fit.model._settings().get("factors") or () if name != "season"]
+    arguments += [f"factors={factors!r}"] if factors else []
+    return f"MoltRenewal({', '.join([*arguments, f'{option}=True'])})"
 
 
 def has_season(fit: Fit) -> bool:
