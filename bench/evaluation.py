@@ -1,10 +1,9 @@
-"""How accurate the simulated scores are, how often the tests cry wolf, and what they cost.
+"""How accurate the simulated scores are, and how often the tests find what is not there.
 
-Run `python bench/evaluation.py`, or name some of: scores, breaks, ties, speed.
+Run `python bench/evaluation.py`, or name some of: scores, breaks, ties.
 """
 
 import sys
-import time
 import warnings
 
 import numpy as np
@@ -77,18 +76,7 @@ def ties(studies=100, n=400):
     print(f"The true, pooled model was called worse in {wrong} of {studies} studies")
 
 
-def speed():
-    tags = lg.example_tags()
-    fits = [lg.fit(model, tags, by="sex") for model in (lg.MoltLikelihood(), lg.DoubleRegression())]
-    fits.append(lg.fit(lg.GeneralizedRegression(), tags))
-    start = time.process_time()
-    lg.compare(fits, threads=1)
-    print(
-        f"Three models, five folds, {len(tags):,} records: {time.process_time() - start:.1f} CPU s"
-    )
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scores, breaks, ties, speed)}
+    parts = {part.__name__: part for part in (scores, breaks, ties)}
     for name in sys.argv[1:] or parts:
         parts[name]()
