@@ -30,25 +30,33 @@ plugins:
             show_signature_annotations: false
             show_source: false
 nav:
-  - Tutorial: index.md
-  - Using it:
+  - Starting:
+      - Tutorial: index.md
+      - Coming from R: from-r.md
       - Which model to use: choosing.md
+      - Glossary: glossary.md
+  - Using it:
       - Input files: input.md
       - Uncertainty: uncertainty.md
       - Transition matrices: matrices.md
       - Judging and comparing models: evaluation.md
-      - Exports and saved results: output.md
-      - The command line and the report: command-line.md
-      - Coming from R: from-r.md
-  - Methods:
-      - The Florida study: florida.md
+      - Into a stock assessment: assessments.md
+      - CSV files and saved results: output.md
+      - The command line: command-line.md
+      - Gallery of plots: gallery.md
+      - Planning a tagging study: planning.md
+  - Models and methods:
       - The renewal model: renewal.md
-      - Continuous curves: curves.md
+      - Growth curves: curves.md
       - Random coefficients: random-coefficients.md
+      - Single molts: increments.md
       - Tank molts: tank.md
+      - The Florida study: florida.md
+      - Typed parameters: typed-parameters.md
       - The population: population.md
   - Evidence:
       - Validation: validation.md
+      - The five papers: papers.md
       - Speed: speed.md
   - API reference: api.md
   - Contributors:
