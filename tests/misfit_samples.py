@@ -1,8 +1,13 @@
 """Simulated tags with and without faults, made without the package's own simulators."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from evaluation_samples import YEAR, as_tags
+
+import lobstergrowth as lg
 
 
 def von_bertalanffy(rng, n, *, sizes=(50, 110), days=(100, 700), nu=0.15, s=0.7, effect=1.0):
@@ -30,17 +35,17 @@ def clean(rng, n, **settings):
     return tags_of(von_bertalanffy(rng, n, **settings), **labels(rng, n))
 
 
-def year_typo(rng):
-    """One animal of 60, in the first row, is released ten years too early."""
+def year_typo(rng, years=10):
+    """One animal of 60, in the first row, is released some years too early."""
     table = von_bertalanffy(rng, 60)
-    table.loc[0, "days"] += 3652
+    table.loc[0, "days"] += int(years * YEAR)
     return tags_of(table)
 
 
-def shrinker(rng):
-    """One animal of 60, in the first row, is recorded 30 mm too small at recapture."""
+def shrinker(rng, mm=30):
+    """One animal of 60, in the first row, is recorded too small at recapture."""
     table = von_bertalanffy(rng, 60)
-    table.loc[0, "increment"] -= 30
+    table.loc[0, "increment"] -= mm
     return tags_of(table)
 
 
@@ -73,3 +78,13 @@ def batch_effects(rng, n=600, sd=0.12):
     batch = pd.factorize(pd.MultiIndex.from_arrays([others["area"], others["year"]]))[0]
     effect = rng.lognormal(0, sd, batch.max() + 1)[batch]
     return tags_of(von_bertalanffy(rng, n, effect=effect), **others)
+
+
+def as_advised(model, message):
+    """The model and the groups after following a message's first advice."""
+    advice = re.findall("`(.*?)`", message)[0]
+    if advice[0].isupper():
+        return eval(advice, vars(lg)), None
+    options = eval(f"dict({advice})")
+    by = options.pop("by", None)
+    return replace(model, **options), by

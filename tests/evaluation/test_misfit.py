@@ -45,18 +45,20 @@ def with_frame(tags, **columns):
 def test_each_fault_is_named_and_its_advice_runs(fault):
     model, name = FAULTS[fault]
     tags = sample(fault)
-    advice = re.findall("`(.*?)`", failures(model, tags)[name])[0]
-    if advice[0].isupper():
-        assert name not in failures(eval(advice, vars(lg)), tags)
-        return
-    options = eval(f"dict({advice})")
-    if "cluster" in options:
+    message = failures(model, tags)[name]
+    if name == "batches":
+        options = eval(f"dict({message.split('`')[1]})")
         fit = checked_fit.with_misfit_checks(fitting.fit_quietly(model, tags))
         resampled = checked_fit.with_misfit_checks(lg.bootstrap(fit, 20, rng=1, **options))
         assert name not in {check.name for check in resampled.checks.failed}
     else:
-        by = options.pop("by", None)
-        assert name not in failures(replace(model, **options), tags, by)
+        advised, by = samples.as_advised(model, message)
+        assert name not in failures(advised, tags, by)
+
+
+def test_an_advised_model_keeps_the_options_of_the_fit():
+    message = failures(lg.Francis(outliers=True), sample("kink"))["size trend"]
+    assert "Try `Schnute(outliers=True)`" in message
 
 
 def test_clean_records_seldom_fail():
