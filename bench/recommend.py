@@ -9,10 +9,12 @@ import argparse
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from make_example import mean_period
 
 import lobstergrowth as lg
 
@@ -44,7 +46,7 @@ def held_out(repeats):
         halves = [replace(tags, frame=tags.frame.iloc[start::2]) for start in (0, 1)]
         one_year, largest = [], []
         for training, test in (halves, halves[::-1]):
-            best = lg.recommend(training, edges=EDGES, rng=1)
+            best = lg.recommend(training, by="sex", edges=EDGES, bootstrap=100, rng=1)
             print(sex, best.comparison.index[best.comparison["chosen"]][0][1])
             for area, records in test.frame.groupby("RelStatArea"):
                 matrices = best.strata.get(f"{area:g}", best.matrices)
@@ -76,9 +78,8 @@ def halves(repeats):
             if not 0.3 <= first.mean() <= 0.7:
                 continue
             parts = [replace(tags, frame=frame[chosen]) for chosen in (first, ~first)]
-            rows = [
-                growth_at(lg.recommend(x, edges=EDGES, bootstrap=60, rng=1), size) for x in parts
-            ]
+            results = [lg.recommend(part, edges=EDGES, bootstrap=60, rng=1) for part in parts]
+            rows = [growth_at(best, size) for best in results]
             low, high = sorted(rows, key=lambda row: row["growth"])
             reach = np.hypot(low["upper"] - low["growth"], high["growth"] - high["lower"])
             gaps.append((high["growth"] - low["growth"]) / reach)
@@ -122,12 +123,15 @@ def picks(repeats):
     for seed in range(repeats):
         frame = seasonal_truth.seasonal_tags(seed, 5450, batch_sd=0, areas=alike)
         frame = frame.query("sex == 'male'")
-        best = lg.recommend(lg.Tags(frame), edges=EDGES, bootstrap=0, rng=seed)
+        best = lg.recommend(lg.Tags(frame), by="sex", edges=EDGES, bootstrap=0, rng=seed)
         report_pick(f"Seasonal {seed}", best, "male", truth)
     edges = np.arange(46, 111, 5)
     best = lg.recommend(lg.example_tags(), edges=edges, bootstrap=0, rng=1)
     for sex in ("female", "male"):
-        report_pick(f"Florida {sex}", best, sex, renewal_truth.example_matrix(edges, sex))
+        growth = renewal_truth.Truth(period=partial(mean_period, male=sex == "male"))
+        rows = growth.matrix(np.random.default_rng(0), edges, 365.25)
+        plus_group = np.eye(len(edges))[-1]
+        report_pick(f"Florida {sex}", best, sex, np.vstack([rows, plus_group]))
 
 
 def report_pick(name, best, group, truth):
