@@ -99,7 +99,7 @@ def coverage(repeats):
     rows = []
     for seed in range(repeats):
         frame = seasonal_truth.seasonal_tags(seed).query("sex == 'male'")
-        best = lg.recommend(lg.Tags(frame), edges=EDGES, weights=shares, bootstrap=60, rng=seed)
+        best = lg.recommend(lg.read_tags(frame), edges=EDGES, weights=shares, bootstrap=60, rng=seed)
         growth = best.growth[best.growth["size"].isin([45, 55, 65])]
         true = [truth[x.stratum][x.size] for x in growth.itertuples()]
         covered = (growth["lower"] <= true) & (true <= growth["upper"])
@@ -123,7 +123,7 @@ def picks(repeats):
     for seed in range(repeats):
         frame = seasonal_truth.seasonal_tags(seed, 5450, batch_sd=0, areas=alike)
         frame = frame.query("sex == 'male'")
-        best = lg.recommend(lg.Tags(frame), by="sex", edges=EDGES, bootstrap=0, rng=seed)
+        best = lg.recommend(lg.read_tags(frame), by="sex", edges=EDGES, bootstrap=0, rng=seed)
         report_pick(f"Seasonal {seed}", best, "male", truth)
     edges = np.arange(46, 111, 5)
     best = lg.recommend(lg.example_tags(), edges=edges, bootstrap=0, rng=1)

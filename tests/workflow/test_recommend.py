@@ -27,7 +27,7 @@ def males(seed=0, records=2400, **options):
 
 def recommend(frame, **options):
     options = {"edges": EDGES, "bootstrap": 0, "rng": 1, "threads": 1} | options
-    return lg.recommend(lg.Tags(frame), **options)
+    return lg.recommend(lg.read_tags(frame), **options)
 
 
 def annual(matrices):

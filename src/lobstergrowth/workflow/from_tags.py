@@ -139,7 +139,9 @@ def _resampled(choice: Choice, plan: Plan) -> Choice:
     fit = plan.resampled(choice.fit, group.batches is not None)
     fell_back = plan.bootstrap and group.batches is None
     checks = [verdicts.fallback_check(plan.cluster)] if fell_back else []
-    found = (*fit.checks, *checks, *choice.checks)
+    # Without replicates there are no intervals to be too narrow.
+    own = [check for check in fit.checks if plan.bootstrap or check.name != "batches"]
+    found = (*own, *checks, *choice.checks)
     named = [for_recommend(check, group, choice.title) for check in found]
     return replace(choice, fit=fit, checks=tuple(named))
 
