@@ -9,10 +9,13 @@ from lobstergrowth.cli.options import (
     say,
 )
 from lobstergrowth.cli.reading import typed_words
+from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.parsing.options import shell_word
 from lobstergrowth.data.records import Records
 from lobstergrowth.export.output import write_folder
+from lobstergrowth.projection.result import Matrices
 from lobstergrowth.report.findings import Findings
+from lobstergrowth.report.opening import export_command
 from lobstergrowth.workflow.folder import run_files
 
 
@@ -37,8 +40,18 @@ def finish_findings(findings: Findings, given: Mapping[str, Any], lines: Iterabl
     seed = findings.settings["seed"]
     files = run_files(findings, repeating_command(seed), given["threads"], as_flags)
     announced = findings.data._warnings
-    doubts = [f"{place}: {text}" for place, text in findings._warnings() if text not in announced]
+    warnings = findings._warnings(rejected=False)
+    doubts = [f"{place}: {text}" for place, text in warnings if text not in announced]
+    if more := len(findings._warnings(rejected=True)):
+        doubts.append(f"The report has {counted(more, 'warning')} on the rejected models.")
     finish(given["out"], files, seed, lines, doubts)
+
+
+def say_export(folder: str, matrices: Matrices, saved: str, what: str) -> None:
+    """Name the file of matrices to use, and the command that exports it."""
+    path = os.path.join(folder, saved)
+    command = " ".join(map(shell_word, export_command(matrices, path)))
+    say(f"{what} in {path}. To export:\n  {command}")
 
 
 def repeating_command(seed: int) -> str:

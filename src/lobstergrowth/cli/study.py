@@ -5,15 +5,17 @@ from typing import Any
 import click
 
 from lobstergrowth.cli import values
+from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import (
     option,
     run_options,
+    say,
 )
 from lobstergrowth.cli.reading import TAG_LAYOUTS, files_argument, read, reader_options
-from lobstergrowth.cli.running import announce, finish_findings
+from lobstergrowth.cli.running import announce, finish_findings, say_export
 from lobstergrowth.data.records import Tags
 from lobstergrowth.inference.sweep import PENALTIES
-from lobstergrowth.report.summary import sentences
+from lobstergrowth.report.summary import UNRANKED, sentences
 from lobstergrowth.workflow.analysis import (
     model_class,
     study_model,
@@ -65,3 +67,10 @@ def study(file: tuple[str, ...], **given: Any) -> None:
         **{name: given[name] for name in plain} | lists,
     )
     finish_findings(result, given, sentences(result))
+    if (best := result._best) in result.matrices:
+        what = f"The recommended matrices, of {result._titles[best]}, are"
+        if result.comparison is None:
+            what = "The matrices are"
+        say_export(given["out"], result.matrices[best], f"{best}_matrices.lgz", what)
+    elif best is None and result.matrices:
+        say(as_flags(UNRANKED))

@@ -74,6 +74,12 @@ class Panel:
     log_x: bool = False
     log_y: bool = False
     y_range: tuple[float, ...] = ()  # values that the axis must reach, beyond those of the marks
+    crop_clouds: bool = False  # whether a cloud's points are left out of the vertical range
+
+    def heights(self) -> Array:
+        """Every value that the vertical axis must reach."""
+        marks = [mark for mark in self.marks if not (self.crop_clouds and mark.kind == "cloud")]
+        return np.hstack([self.y_range, *(mark.arrays[1:].ravel() for mark in marks)])
 
 
 @dataclass(frozen=True)
@@ -104,8 +110,7 @@ def on_one_scale(panels: Sequence[Panel]) -> list[Panel]:
     """The panels, with one vertical range for all that show the same quantity."""
     ranges: dict[str, tuple[float, ...]] = {}
     for panel in panels:
-        heights = [mark.arrays[1:].ravel() for mark in panel.marks]
-        values = np.hstack([ranges.get(panel.y_label, ()), panel.y_range, *heights])
+        values = np.hstack([ranges.get(panel.y_label, ()), panel.heights()])
         values = values[values > 0] if panel.log_y else values[np.isfinite(values)]
         ranges[panel.y_label] = (values.min(), values.max()) if len(values) else ()
     return [replace(panel, y_range=ranges[panel.y_label]) for panel in panels]

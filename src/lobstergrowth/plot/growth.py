@@ -274,7 +274,7 @@ def mean_molts(
 
     def means(values: Array, size: float, start: Array) -> Array:
         period, step = nth_molts(1, values, size, start, period_key).mean(axis=1)
-        if np.isfinite(period) and not getattr(growth, "starts_at_molt", True):
+        if np.isfinite(period) and not growth.starts_at_molt:
             # The first wait is only part of a period, so time the second, from one molt smaller.
             smaller = max(size - step, size / 2)
             period = nth_molts(2, values, smaller, start, period_key)[0].mean()

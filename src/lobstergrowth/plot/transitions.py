@@ -10,7 +10,7 @@ from lobstergrowth._utils.validation import flag, one_of
 from lobstergrowth.errors import DataError
 from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.plot.chart import Chart, HeatMap, Mark, Panel, draw, on_one_scale
-from lobstergrowth.plot.style import require_result
+from lobstergrowth.plot.style import require_result, season_title
 from lobstergrowth.projection.result import Matrices
 
 if TYPE_CHECKING:
@@ -55,7 +55,14 @@ def net_growth_tables(result: Several) -> dict[str, pd.DataFrame]:
     named = {"": result} if isinstance(result, Matrices) else result
     if not (isinstance(named, Mapping) and {type(m) for m in named.values()} == {Matrices}):
         raise DataError("Expected the result of `transition_matrices`, or a dict of such results.")
-    return {str(name): found.net_growth() for name, found in named.items()}
+    return {
+        str(name): found.net_growth().rename(index=season_titles([found]), level="season")
+        for name, found in named.items()
+    }
+
+
+def season_titles(parts: list[Matrices]) -> dict[str, str]:
+    return {name: season_title(name, months) for x in parts for name, months in x.seasons.items()}
 
 
 def cell_name(group: str, detail: str) -> str:
@@ -67,11 +74,11 @@ def heat_maps(parts: list[Matrices], statistic: str) -> Chart:
     edges = parts[0].edges
     bounds = np.append(edges, edges[-1] + bin_widths(edges)[-1])
     tables = {key: table for part in parts for key, table in getattr(part, statistic).items()}
-    seasons = list(dict.fromkeys(season for _, season in tables))
+    seasons = season_titles(parts)
     maps = [
-        HeatMap(cell_name(group, season), bounds, tables[group, season].to_numpy())
+        HeatMap(cell_name(group, title), bounds, tables[group, season].to_numpy())
         for group in parts[0].groups
-        for season in seasons
+        for season, title in seasons.items()
     ]
     label, breaks = SCALES[statistic]
     return Chart(maps, len(seasons) if 1 < len(seasons) <= 5 else 3, breaks, label)

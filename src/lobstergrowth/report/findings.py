@@ -80,8 +80,28 @@ class Findings:
         )
 
     @cached_property
+    def _whole(self) -> dict[str, Matrices]:
+        """Each model's matrices over one span: the whole year, or else a molt."""
+        return {
+            name: m._whole_year() if m._spans_time() else m for name, m in self.matrices.items()
+        }
+
+    @property
     def _annual(self) -> dict[str, Matrices]:
-        return {name: m._whole_year() for name, m in self.matrices.items() if m._spans_time()}
+        return {name: m for name, m in self._whole.items() if m._spans_time()}
+
+    @cached_property
+    def _surviving(self) -> list[str]:
+        """The models that are not clearly worse than the best, which is first. All, if unranked."""
+        if self.comparison is None:
+            return list(self.fits)
+        ranking = self._ranking()
+        return list(ranking.loc[~ranking["worse"], "model"])
+
+    @property
+    def _best(self) -> str | None:
+        """None if there are several models, and they were not ranked."""
+        return self._surviving[0] if self.comparison is not None or len(self.fits) == 1 else None
 
     @cached_property
     def _net_growth(self) -> dict[str, pd.DataFrame]:
@@ -100,17 +120,30 @@ class Findings:
         if self.comparison is not None:
             yield from (("comparison", check) for check in self.comparison.checks)
 
-    def _warnings(self) -> list[tuple[str, str]]:
-        """Where and what, for each failed check. Models that share a warning share its line."""
+    def _warnings(self, rejected: bool | None = None) -> list[tuple[str, str]]:
+        """Where and what, for each failed check. Models that share a warning share its line.
+
+        `rejected` chooses those of the models that did not survive, or all the others.
+        """
         alike: dict[tuple[str, str], dict[str, str]] = {}
         # Most runs have some bins beyond the data, which must not bury a graver doubt.
         for owner, check in sorted(self._checks(), key=lambda found: found[1].name == "sizes"):
-            if not check.passed:
+            if not check.passed and rejected in (None, self._is_of_rejected(owner, check)):
                 alike.setdefault((check.group, _gist(check)), {})[owner] = check.message
         return [
             (self._place(said, group), gist if len({*said.values()}) > 1 else min(said.values()))
             for (group, gist), said in alike.items()
         ]
+
+    def _is_of_rejected(self, owner: str, check: Check) -> bool:
+        names = [name for name in self.fits if name not in self._surviving]
+        if (
+            owner == "comparison"
+            and self.comparison
+            and check.group not in self.comparison.failures
+        ):
+            return check.group in [self._titles[name] for name in names]
+        return owner in names
 
     def _place(self, owners: Iterable[str], group: str) -> str:
         titles = [self._titles.get(owner, owner.capitalize()) for owner in dict.fromkeys(owners)]

@@ -1,30 +1,60 @@
 """A recommendation in a few sentences, for a terminal and for the top of its report."""
 
-import calendar
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.weighted import weighted_quantile
-from lobstergrowth.data.records import animal_counts
+from lobstergrowth.plot.style import months_text
+from lobstergrowth.projection.result import Matrices
+from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.report.answer import Answer, amount, interval_text
 from lobstergrowth.report.recommended import STOCK, Recommended, deciding_failures
-from lobstergrowth.report.summary import joined
+from lobstergrowth.report.summary import joined, records_of
 
 MOST_STRATA = 8  # named in one sentence
 
 
 def headline(found: Recommended) -> Iterator[str]:
     """Any failure of calibration comes first."""
-    if failed := miscalibrated_groups(found):
-        whose = "" if failed == ["all"] else f" for {joined(failed)}"
-        yield f"NO MODEL PASSES CALIBRATION{whose}. See below for where each fails."
-    for group in found.fits:
-        yield from group_sentences(found, group)
+    if failure := failure_sentence(found):
+        yield f"FAILED: {failure}"
+    for answer in answers(found):
+        yield ""
+        yield f"{'Model' if answer.group == 'all' else answer.group}: {answer.model}"
+        yield f"  {growth_sentence(answer)}"
+        if by_stratum := strata_sentence(found, answer):
+            yield f"  {by_stratum}"
+        yield f"  {answer.verdict}"
+    yield ""
+    yield span_sentence(found.matrices)
     if found.stratified_by is not None:
         yield weights_sentence(found)
-    if found.matrices._spans_time():
-        yield f"The matrices' year runs {months_text(found.matrices.seasons['annual'])}."
+
+
+def answers(found: Recommended) -> list[Answer]:
+    """One for each group of the matrices."""
+    failed, growth = miscalibrated_groups(found), found.growth
+    return [
+        Answer(
+            group=kind.name,
+            model=chosen_title(found, group),
+            verdict=found._verdicts[group],
+            doubted=group in failed,
+            growth=growth[(growth["group"] == kind.name) & (growth["stratum"] == STOCK)],
+            records=records_of(kind, found.data),
+            matrices=found.matrices,
+        )
+        for group, fit in found.fits.items()
+        for kind in scenarios(fit)
+    ]
+
+
+def fitted_group(found: Recommended, name: str) -> str:
+    """The key in `fits` of a group of the matrices, which may be one sex or state within it."""
+    if name in found.fits:
+        return name
+    owners = {kind.name: group for group, fit in found.fits.items() for kind in scenarios(fit)}
+    return owners[name]
 
 
 def miscalibrated_groups(found: Recommended) -> list[str]:
@@ -33,21 +63,12 @@ def miscalibrated_groups(found: Recommended) -> list[str]:
     return [group for group in found.fits if len(deciding_failures(found.calibration, group))]
 
 
-def group_sentences(found: Recommended, group: str) -> Iterator[str]:
-    name = "" if group == "all" else f"{group}: "
-    yield f"{name}{chosen_title(found, group)}. {found._verdicts[group]}"
-    typical = typical_growth(found, group)
-    unit = " mm a year" if found.matrices._spans_time() else " mm a molt"
-    for kind, rows in typical.groupby("group", sort=False):
-        stock, strata = rows[rows["stratum"] == STOCK].iloc[0], rows[rows["stratum"] != STOCK]
-        which = "" if kind == group else f" ({kind})"
-        yield f"  At {stock['size']:g} mm{which}, growth is {growth_text(stock, unit)}."
-        weights = found.weights[found.weights["group"] == group]
-        own = strata[strata["stratum"].isin(weights.loc[weights["own_estimate"], "stratum"])]
-        if len(own):
-            parts = [f"{growth_text(row)} in {row['stratum']}" for _, row in own.iterrows()]
-            parts[MOST_STRATA:] = ["other amounts elsewhere"] if parts[MOST_STRATA:] else []
-            yield f"  By {found.stratified_by}: {joined(parts)}."
+def failure_sentence(found: Recommended) -> str:
+    """Empty unless some group failed calibration."""
+    if not (failed := miscalibrated_groups(found)):
+        return ""
+    whose = "" if failed == ["all"] else f" for {joined(failed)}"
+    return f"No model passes calibration{whose}. What follows is the best that was found."
 
 
 def chosen_title(found: Recommended, group: str) -> str:
@@ -55,37 +76,60 @@ def chosen_title(found: Recommended, group: str) -> str:
     return str(rows.index[rows["chosen"]][0][1])
 
 
-def typical_growth(found: Recommended, group: str) -> pd.DataFrame:
-    """The rows of `growth` for the bin that is nearest the group's median size."""
-    data = found.fits[group].data
-    assert data is not None
-    sizes = data.frame["release_size" if "release_size" in data.frame else "premolt_size"]
-    median = weighted_quantile(sizes, animal_counts(data.frame), 0.5)
-    names = found.growth["group"]
-    of_group = (names == group) | names.str.startswith(f"{group}, ") | (group == "all")
-    rows = found.growth[of_group]
-    distance = np.abs(rows["size"] - median)
-    return rows[rows["size"] == rows["size"][distance.idxmin()]]
+def growth_sentence(answer: Answer) -> str:
+    typical = answer.typical
+    text = f"At {typical['size']:g} mm, growth is {amount(typical['growth'])} {answer.unit}"
+    if limits := interval_text(typical):
+        text += f" (95% interval {limits})"
+    return f"{text}. {answer.shortfall}".strip()
 
 
-def growth_text(row: pd.Series, unit: str = "") -> str:
-    text = f"{row['growth']:#.3g}{unit}"
-    if np.isnan(row["lower"]):
-        return text
-    return f"{text} ({'95% interval ' if unit else ''}{row['lower']:#.3g} to {row['upper']:#.3g})"
+def strata_growth(found: Recommended, answer: Answer) -> pd.DataFrame:
+    """Each stratum's row of `weights`, with its growth at the answer's typical size."""
+    growth, weights = found.growth, found.weights
+    typical = growth[(growth["group"] == answer.group) & (growth["size"] == answer.typical["size"])]
+    weights = weights[weights["group"] == fitted_group(found, answer.group)]
+    return weights.drop(columns="group").merge(typical, on="stratum")
+
+
+def strata_sentence(found: Recommended, answer: Answer) -> str:
+    """Empty unless some strata have their own estimates. It names those with most animals."""
+    if found.stratified_by is None:
+        return ""
+    strata = strata_growth(found, answer)
+    own = strata[strata["own_estimate"]]
+    parts = []
+    for _, row in own.nlargest(MOST_STRATA, "animals").sort_index().iterrows():
+        limits = f" ({interval_text(row)})" if interval_text(row) else ""
+        parts.append(f"{amount(row['growth'])}{limits} in {row['stratum']}")
+    if len(own) > MOST_STRATA:
+        parts.append("other amounts elsewhere")
+    return f"By {found.stratified_by}: {joined(parts)}." if parts else ""
+
+
+def pooled_groups(found: Recommended) -> list[str]:
+    """Those in which no stratum has its own estimate."""
+    own = found.weights.loc[found.weights["own_estimate"].astype(bool), "group"]
+    return [group for group in found.fits if group not in set(own)]
 
 
 def weights_sentence(found: Recommended) -> str:
-    column = found.stratified_by
+    column, pooled = found.stratified_by, pooled_groups(found)
+    others = [group for group in found.fits if group not in pooled]
+    text = f"The matrix for {joined(others)}" if pooled else "The stock's matrix"
+    text += f" averages the levels of {column}"
     if found.settings["weights"] is not None:
-        return f"The stock's matrix averages the levels of {column} with the weights given."
-    example = dict.fromkeys(found.strata, 1)
-    return (
-        f"The stock's matrix averages the levels of {column} by their shares of the tags, which "
-        f"may not be their shares of the stock. Put each one's catch in `weights={example}`."
-    )
+        text += " with the weights given."
+    else:
+        example = dict.fromkeys(found.strata, 1)
+        text += (
+            " by their shares of the tags, which may not be their shares of the stock. Put each "
+            f"one's catch in `weights={example}`."
+        )
+    return f"{text} For {joined(pooled)}, the levels are pooled." if pooled else text
 
 
-def months_text(months: Sequence[int]) -> str:
-    """Such as "from May to October", since a season's name says nothing of the hemisphere."""
-    return f"from {calendar.month_name[months[0]]} to {calendar.month_name[months[-1]]}"
+def span_sentence(matrices: Matrices) -> str:
+    if not matrices._spans_time():
+        return "Each matrix is for one molt, and is not a year's growth."
+    return f"Each matrix covers a year, from {months_text(matrices.seasons['annual'])}."

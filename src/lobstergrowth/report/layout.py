@@ -24,6 +24,7 @@ class Table:
     rows: list[list[str]]
     numeric: list[bool]
     hidden: int = 0  # how many more rows there are
+    failed: tuple[int, ...] = ()  # the places of the rows to shade
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -46,7 +47,11 @@ FORMATS: dict[str, Callable[[Any], str]] = {
     "p_value": p_value,
     "loglik": fixed(2),
     "row": str,
-    **dict.fromkeys(["growth", "growth_lower", "growth_upper"], fixed(1)),
+    **dict.fromkeys(["log_score", "difference", "score_sd"], fixed(3)),
+    "bias_sd": lambda value: "" if np.isnan(value) else f"{value:.0%}",
+    "bias": lambda value: "" if np.isnan(value) else f"{round(value, 2) + 0.0:+.0%}",
+    **dict.fromkeys(["covered", "weight"], "{:.0%}".format),
+    **dict.fromkeys(["observed", "predicted"], fixed(2)),
 }
 
 
@@ -78,6 +83,7 @@ def table(frame: pd.DataFrame, merge: int = 0, **headers: str) -> Table:
         [list(row) for row in zip(*(columns[name] for name in kept), strict=True)],
         [frame[name].dtype.kind in "iuf" for name in kept],
         len(frame) - len(shown),
+        tuple(np.flatnonzero(~shown["passed"]).tolist()) if "passed" in shown else (),
     )
 
 

@@ -1,101 +1,120 @@
-"""The report: one HTML file that needs no other file, no script and no network."""
+"""The contents of the report of `study`, and of the `fit` command."""
 
-import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from importlib import resources
-from itertools import count
 from typing import Any
 
 import pandas as pd
 
-from lobstergrowth.data.records import Tags, describe_rows
-from lobstergrowth.errors import DataError, FitError
+from lobstergrowth.data.records import Tags
+from lobstergrowth.data.roles import area_column
 from lobstergrowth.growth.molts import MoltGrowth
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.plot import diagnostics, replicates, transitions
-from lobstergrowth.plot.chart import SHADES, Chart
+from lobstergrowth.plot.chart import Chart
 from lobstergrowth.plot.fitted import fitted_chart
 from lobstergrowth.plot.growth import growth_chart
-from lobstergrowth.report import layout, summary, svg
+from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.report import layout, summary
+from lobstergrowth.report.consequences import Rivals
 from lobstergrowth.report.findings import DATA, Findings
 from lobstergrowth.report.layout import Table
+from lobstergrowth.report.opening import Opening
+from lobstergrowth.report.rendering import attempt, render
 
-MOST_PANELS = 60  # in one figure
 MOST_CORRELATED = 20  # parameters in a table of correlations
 MOST_GROUPS = 12  # with a table of correlations each
 
 
-def page(findings: Findings, record: Mapping[str, Any], threads: int | None = None) -> str:
+def page(
+    findings: Findings,
+    record: Mapping[str, Any],
+    threads: int | None = None,
+    reword: Callable[[str], str] = str,
+) -> str:
     """The report's text. `record` is what run.json holds."""
-    import jinja2
-
-    folder = resources.files("lobstergrowth.report") / "templates"
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    models = {name: Model(findings, name, fit, threads) for name, fit in findings.fits.items()}
+    surviving = [models[name] for name in findings._surviving]
+    rejected = [model for name, model in models.items() if name not in findings._surviving]
+    return render(
+        "study.html",
+        findings.data,
+        record,
+        reword,
+        findings=findings,
+        unranked=summary.UNRANKED,
+        models=[*surviving, *rejected],
+        contents=Contents(findings, surviving),
+        rejected=Contents(findings, rejected),
     )
-    environment.globals.update(
-        picture=svg.picture,
-        key=svg.key,
-        pairs=layout.pairs,
-        shades=SHADES,
-        most_panels=MOST_PANELS,
-        figure_number=count(1).__next__,
-        table_number=count(1).__next__,
-    )
-    models = [Model(findings, name, fit, threads) for name, fit in findings.fits.items()]
-    contents = Contents(findings, models)
-    template = environment.get_template("report.html")
-    return template.render(findings=findings, run=record, contents=contents, models=models)
-
-
-def attempt(make: Callable[[], Any]) -> Any:
-    """A figure, or in its place the reason why there is none: that must not cost the report."""
-    try:
-        return make()
-    except (DataError, FitError) as error:
-        return {"failure": str(error)}
 
 
 @dataclass(frozen=True)
 class Contents:
-    """The parts of the page that concern the whole run. The template calls these methods."""
+    """The parts of the page that concern several models. The template calls these methods."""
 
     findings: Findings
     models: list["Model"]
 
-    def simulated(self) -> bool:
-        """Whether the records came from this package. A file's own name proves nothing."""
-        data = self.findings.data
-        example = (resources.files("lobstergrowth.data") / "example.csv").read_bytes()
-        named = data.source.startswith(("the simulated ", "records simulated "))
-        return named or data.sha256 == hashlib.sha256(example).hexdigest()
+    @cached_property
+    def opening(self) -> Opening | None:
+        """None if these models have no matrices."""
+        findings = self.findings
+        rivals: dict[str, Rivals] = {}
+        for model in self.projected:
+            for kind in scenarios(model.fit, findings.settings.get("at")):
+                records = summary.records_of(kind, findings.data)
+                known = rivals.get(kind.name, Rivals(kind.name, records, {}))
+                matrices = {**known.matrices, model.title: findings._whole[model.name]}
+                rivals[kind.name] = replace(known, matrices=matrices)
+        answers, saved = summary.study_answers(findings), f"{findings._best}_matrices.lgz"
+        return Opening(answers, list(rivals.values()), saved) if rivals else None
 
-    def summary(self) -> list[str]:
-        lines = list(summary.sentences(self.findings))
-        for model in self.models:
-            if not self.findings.matrices and isinstance(chart := model.curves, Chart):
-                lines += summary.at_median_size(self.findings, model.title, chart)
-        return lines
+    @property
+    def projected(self) -> list["Model"]:
+        return [model for model in self.models if model.name in self.findings.matrices]
 
-    def warnings(self) -> list[tuple[str, str]]:
-        return self.findings._warnings()
+    @property
+    def bootstrapped(self) -> list["Model"]:
+        return [model for model in self.models if model.fit.replicates is not None]
 
-    def typical_bin(self) -> str:
-        return summary.typical_bin(self.findings)[1]
+    @property
+    def has_stability(self) -> bool:
+        return bool(self.bootstrapped) or any(model.sweep() for model in self.models)
 
-    def yearly_growth(self) -> Table:
-        rows = summary.yearly_growth(self.findings)
-        note = rows.pop("understated").map({True: "understated: many reach the plus group"})
-        rows = rows.sort_values("group", kind="stable").assign(note=note.fillna(""))
-        headers = {"growth": "Growth (mm)", "growth_lower": "Lower", "growth_upper": "Upper"}
-        rows = rows.rename(columns=dict(zip(["estimate", "lower", "upper"], headers, strict=True)))
-        return layout.table(rows[["group", "model", *headers, "note"]], 1, **headers)
+    def costs_heading(self) -> str:
+        return "What the choice costs" if len(self.findings.fits) > 1 else "What the matrix implies"
+
+    def areas(self) -> str:
+        """Empty unless the best model's matrices mix several areas."""
+        fit, frame = self.models[0].fit, self.findings.data.frame
+        area = area_column(frame)
+        at = self.findings.settings.get("at", {})
+        if area is None or area in (*fit.by, *at) or frame[area].nunique() < 2:
+            return ""
+        return (
+            f"Each level of {area} counts by its share of the tags. To test and weight the areas, "
+            "with intervals that allow for them, use `recommend`."
+        )
+
+    def excluded(self) -> dict[str, pd.DataFrame]:
+        findings = self.findings
+        return {findings._titles[name]: fit.excluded for name, fit in findings.fits.items()}
+
+    def growth(self) -> list[str]:
+        """In words, for a run that has no answers."""
+        if self.projected:
+            return [summary.growth_sentence(self.findings)]
+        return [
+            line
+            for model in self.models
+            if isinstance(model.curves, Chart)
+            for line in summary.at_median_size(self.findings, model.title, model.curves)
+        ]
+
+    def background(self) -> list[str]:
+        return list(summary.background(self.findings))
 
     def table(self, name: str, merge: int = 0, drop: tuple[str, ...] = (), **headers: str) -> Table:
         """One of the run's tables, with the models' titles in place of their names."""
@@ -105,54 +124,28 @@ class Contents:
         return layout.table(frame.assign(**named), merge, **headers)
 
     def norms(self) -> Chart:
-        return transitions.norm_chart(self._titled(self.findings._net_growth))
+        return transitions.norm_chart(self._net_growth)
 
     def net_growth(self) -> Chart:
-        return transitions.net_growth_chart(self._titled(self.findings._net_growth))
+        return transitions.net_growth_chart(self._net_growth)
 
-    def _titled(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-        return {self.findings._titles[name]: table for name, table in tables.items()}
+    @cached_property
+    def _net_growth(self) -> dict[str, pd.DataFrame]:
+        matrices = {model.title: self.findings.matrices[model.name] for model in self.projected}
+        return transitions.net_growth_tables(matrices)
 
     def running(self) -> Chart:
-        tables = self.findings.tables["running"].groupby("model", sort=False)
-        titles = self.findings._titles
-        return Chart([p for m, t in tables for p in replicates.running_panels(t, titles[str(m)])])
+        table, panels = self.findings.tables["running"], []
+        for model in self.bootstrapped:
+            panels += replicates.running_panels(table[table["model"] == model.name], model.title)
+        return Chart(panels)
 
     def clouds(self) -> Chart:
         panels = [
-            replace(replicates.cloud_chart(fit).panels[0], title=self.findings._titles[name])
-            for name, fit in self.findings.fits.items()
-            if fit.replicates is not None
+            replace(replicates.cloud_chart(model.fit).panels[0], title=model.title)
+            for model in self.bootstrapped
         ]
         return Chart(panels, 3 if len(panels) == 3 else 2)
-
-    def records(self) -> Table:
-        frame = self.findings.data.frame
-        if isinstance(self.findings.data, Tags):
-            frame = frame.assign(increment=frame["recapture_size"] - frame["release_size"])
-        names = ("release_size", "recapture_size", "premolt_size", "postmolt_size", "increment")
-        labels = {name: f"{name.replace('_', ' ').capitalize()} (mm)" for name in names}
-        rows = [
-            (label, frame[name].count(), *frame[name].quantile([0, 0.5, 1]))
-            for name, label in (labels | {"days": "Days"}).items()
-            if name in frame
-        ]
-        columns = ["measure", "records", "least", "median", "greatest"]
-        return layout.table(pd.DataFrame(rows, columns=columns))
-
-    def left_out(self) -> Table:
-        """For the reader and for each model, the count and first rows of each kind of reason."""
-        findings, rows = self.findings, []
-        sources = {"Left out by the reader": findings.data.excluded}
-        sources |= {"Kept, but flagged": findings.data.flagged}
-        sources |= {
-            f"Left out of {findings._titles[n]}": f.excluded for n, f in findings.fits.items()
-        }
-        for step, found in sources.items():
-            kinds = [reason.partition(":")[0] for reason in found["reason"].tolist()]
-            counts = pd.Series(kinds, dtype=object).value_counts(sort=False)
-            rows += [(step, *row) for row in zip(describe_rows(found), counts, strict=True)]
-        return layout.table(pd.DataFrame(rows, columns=["step", "reason", "rows"]), merge=1)
 
 
 @dataclass(frozen=True)
@@ -167,9 +160,6 @@ class Model:
     @property
     def title(self) -> str:
         return self.findings._titles[self.name]
-
-    def method(self) -> str:
-        return self.fit.model._method()
 
     def parameters(self) -> Table:
         rows = self.findings.tables["parameters"]

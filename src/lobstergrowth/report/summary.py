@@ -5,11 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.parsing.cells import counted
-from lobstergrowth.data.records import Tags
-from lobstergrowth.growth.base import bin_widths
+from lobstergrowth.data.records import Records, Tags, animal_counts
+from lobstergrowth.data.states import states_of
+from lobstergrowth.growth.base import Scenario
 from lobstergrowth.plot.chart import Chart, Panel
 from lobstergrowth.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
+from lobstergrowth.plot.style import season_title
+from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.report.answer import (
+    MANY_IN_PLUS_GROUP,
+    Answer,
+    amount,
+    bins_at,
+    growth_by_size,
+    interval_text,
+    mean_matrix,
+    starting_sizes,
+)
 from lobstergrowth.report.findings import Findings
 
 RESPONSES = {
@@ -24,62 +38,79 @@ QUANTITIES = {
     STEP: ("increment at a molt", "mm"),
 }
 MOST_GROUPS = 6
+UNRANKED = "The models were not ranked, so none is recommended. To rank them, try `compare=True`."
 SIGNIFICANT = 0.05
-MANY_IN_PLUS_GROUP = 0.05
 
 
 def joined(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def starting_sizes(findings: Findings) -> pd.Series:
-    data = findings.data
-    return data.frame["release_size" if isinstance(data, Tags) else "premolt_size"]
+def records_of(kind: Scenario, data: Records) -> pd.DataFrame:
+    """A scenario's records as they were read, less those known to be in another state."""
+    records = data.frame.loc[kind.animals.index]
+    if "maturity" not in kind.animals or "mature" not in records or "maturity" in records:
+        return records
+    same = states_of(records, "mature") == (kind.animals["maturity"] == "mature").to_numpy()
+    return records[same] if same.any() else records
 
 
-def typical_bin(findings: Findings) -> tuple[int, str]:
-    """The bin of the median animal, short of the plus group; and its name."""
-    edges = next(iter(findings.matrices.values())).edges
-    place = np.searchsorted(edges, starting_sizes(findings).median(), side="right") - 1
-    place = np.clip(place, 0, len(edges) - 2)
-    return int(place), f"{edges[place]:g} to {edges[place + 1]:g} mm"
+def study_answers(findings: Findings) -> list[Answer]:
+    """One for each group of the best model. None if there is no best, or it has no matrices."""
+    if (best := findings._best) not in findings._whole:
+        return []
+    matrices = findings._whole[best]
+    return [
+        Answer(
+            group=kind.name,
+            model=findings._titles[best],
+            verdict=_verdict(findings, best, findings.fits[best].groups[kind.group], kind.name),
+            doubted=False,
+            growth=growth_by_size(matrices, kind.name),
+            records=records_of(kind, findings.data),
+            matrices=matrices,
+        )
+        for kind in scenarios(findings.fits[best], findings.settings.get("at"))
+    ]
 
 
-def yearly_growth(findings: Findings) -> pd.DataFrame:
-    """The mean growth in a year from the typical bin, with the range of 95% of the runs.
-
-    It is `understated` where many animals reach the plus group, beyond which growth is not counted.
-    """
-    rows = []
-    for name, annual in findings._annual.items():
-        place, middles = typical_bin(findings)[0], annual.edges + bin_widths(annual.edges) / 2
-        for (group, _), draws in annual.draws.items():
-            growth = draws[:, place] @ middles - middles[place]
-            capped = bool(draws[:, place, -1].mean() > MANY_IN_PLUS_GROUP)
-            limits = np.quantile(growth, [0.025, 0.975]) if len(growth) > 1 else [np.nan] * 2
-            rows.append((findings._titles[name], group, growth.mean(), *limits, capped))
-    columns = ["model", "group", "estimate", "lower", "upper", "understated"]
-    return pd.DataFrame(rows, columns=columns)
+def _verdict(findings: Findings, name: str, *groups: str) -> str:
+    own = [x for owner, x in findings._checks() if owner == name and x.group in ("all", *groups)]
+    failed = [check.name for check in own if not check.passed]
+    outcome = f"passed its {len(own)} checks"
+    if failed:
+        which = ", ".join(dict.fromkeys(failed))
+        outcome = f"failed {len(failed)} of its {len(own)} checks ({which})"
+    if findings.comparison is None:
+        return f"It {outcome}."
+    return f"It predicts best of {counted(len(findings.comparison.table), 'model')}, and {outcome}."
 
 
 def sentences(findings: Findings) -> Iterator[str]:
     if findings.comparison is not None:
         yield findings.comparison.conclusion
+    if findings._whole and not findings._annual:
+        yield "The matrices are given a molt. They are not a year's growth."
+    elif growth := growth_sentence(findings):
+        yield growth
+    yield from background(findings)
+
+
+def background(findings: Findings) -> Iterator[str]:
+    """What is worth saying beside the answer."""
     yield _records(findings)
     if findings.failures:
         failed = joined([findings._titles[name] for name in findings.failures])
         yield f"{failed} could not be fitted; the warnings give the cause."
-    if findings._annual:
-        yield _growth(findings)
-    elif findings.matrices:
-        yield "The matrices are given a molt. They are not a year's growth."
+    if findings._annual and len(seasons := findings.settings["seasons"]) > 1:
+        yield f"The seasons are {joined([season_title(*season) for season in seasons.items()])}."
     if len(tests := findings._analyses.get("permutation_tests", pd.DataFrame()).dropna()):
         yield _factors(tests)
 
 
 def at_median_size(findings: Findings, title: str, curves: Chart) -> list[str]:
     """Growth as read off a model's fitted curves, for a run that has no matrices."""
-    size, parts = starting_sizes(findings).median(), dict[str, list[str]]()
+    size, parts = _median_size(findings), dict[str, list[str]]()
     if len({panel.title for panel in curves.panels}) > MOST_GROUPS:
         return []
     for panel in curves.panels:
@@ -94,8 +125,13 @@ def at_median_size(findings: Findings, title: str, curves: Chart) -> list[str]:
     return [f"{title}: at {size:.4g} mm, {text}."] if parts else []
 
 
+def _median_size(findings: Findings) -> float:
+    frame = findings.data.frame
+    return float(weighted_quantile(starting_sizes(frame), animal_counts(frame), 0.5))
+
+
 def _records(findings: Findings) -> str:
-    data, sizes = findings.data, starting_sizes(findings)
+    data, sizes = findings.data, starting_sizes(findings.data.frame)
     kind = "recapture" if isinstance(data, Tags) else "molt"
     text = (
         f"{counted(len(findings.fits), 'model')} {'was' if len(findings.fits) == 1 else 'were'} "
@@ -111,22 +147,38 @@ def _records(findings: Findings) -> str:
     return text
 
 
-def _growth(findings: Findings) -> str:
-    table, parts = yearly_growth(findings), []
-    groups = list(table.groupby("group", sort=False))
-    for group, rows in groups[:MOST_GROUPS]:
-        reach = dict.fromkeys(f"{x:.1f}" for x in rows["estimate"].agg(["min", "max"]))
-        parts.append(
-            " to ".join(reach)
-            + " mm"
-            + ("" if group == "all" and not groups[1:] else f" ({group})")
-        )
-    parts += ["other amounts in the other groups"] * (len(groups) > MOST_GROUPS)
-    at = [f"{name} = {value}" for name, value in findings.settings.get("at", {}).items()]
-    animal = typical_bin(findings)[1] + (f" with {joined(at)}" if at else "")
+def growth_sentence(findings: Findings) -> str:
+    """A year's growth under the best model; or if there is none, the range over the models."""
+    names = findings._surviving if findings._best is None else [findings._best]
+    annual = [findings._annual[name] for name in names if name in findings._annual]
+    if not annual:
+        return ""
+    edges = annual[0].edges
+    (place,) = bins_at(edges, findings.data.frame, [0.5])
+    by_group: dict[str, list[pd.Series]] = {}
+    understated = False
+    for matrices in annual:
+        for group in matrices.groups:
+            by_group.setdefault(group, []).append(growth_by_size(matrices, group).iloc[place])
+            understated |= mean_matrix(matrices, group)[place, -1] > MANY_IN_PLUS_GROUP
+
+    parts = []
+    for group, rows in sorted(by_group.items())[:MOST_GROUPS]:
+        growth = [row["growth"] for row in rows]
+        reach = " to ".join(dict.fromkeys([amount(min(growth)), amount(max(growth))]))
+        notes = [] if list(by_group) == ["all"] else [group]
+        if len(annual) == 1 and (limits := interval_text(rows[0])):
+            notes.append(f"95% interval {limits}")
+        parts.append(f"{reach} mm ({'; '.join(notes)})" if notes else f"{reach} mm")
+    if len(by_group) > MOST_GROUPS:
+        parts.append("other amounts in the other groups")
+
+    animal = f"{edges[place]:g} to {edges[place + 1]:g} mm"
+    if at := [f"{name} = {value}" for name, value in findings.settings.get("at", {}).items()]:
+        animal += f" with {joined(at)}"
     text = f"In a year, an animal of {animal} grows on average {joined(parts)}"
-    text += ", depending on the model." if len(findings.matrices) > 1 else "."
-    if table["understated"].any():
+    text += ", depending on the model." if len(annual) > 1 else "."
+    if understated:
         text += " That understates growth where many animals reach the plus group."
     return text
 

@@ -67,8 +67,8 @@ def key(mark: Mark) -> str:
 
 
 def _plot(panel: Panel) -> str:
-    x, *ys = np.hstack([np.empty((4, 0)), *(mark.arrays for mark in panel.marks)])
-    up = _axis(np.hstack([*ys, panel.y_range]), 184, 6, panel.log_y)
+    x = np.hstack([(), *(mark.arrays[0] for mark in panel.marks)])
+    up = _axis(panel.heights(), 184, 6, panel.log_y)
     left = 24 + 7 * max(len(label) for _, label in up.ticks())
     if panel.categories:
         across = Axis(-0.5, len(panel.categories) - 0.5, left, 292)
@@ -155,6 +155,7 @@ def _mark(mark: Mark, across: Axis, up: Axis) -> str:
         path = _trace(np.append(x, x[::-1]), np.append(lower, upper[::-1]))
         return f'<path class="band" fill="{mark.colour}" d="{path}"/>'
     if mark.kind == "cloud":
+        y = y.clip(up.end, up.start)  # a point beyond a cropped axis sits on its end
         return f'<g class="cloud" stroke="{mark.colour}">{_cloud(x, y, mark.areas)}</g>'
     shape = MARKERS[(mark.series or 0) % len(MARKERS)]
     whiskers = "".join(f"M{a} {b}V{c}" for a, b, c in _known(x, lower, upper))

@@ -56,13 +56,15 @@ def run_files(
         "failures": dict(findings.failures),
         "warnings": [reword(f"{place}: {message}") for place, message in findings._warnings()],
     }
-    return _with_report(files, record, page(findings, record, threads))
+    return _with_report(files, record, page(findings, record, threads, reword))
 
 
 def recommendation_files(
     found: Recommended, command: str | None, threads: int | None, reword: Reword = str
 ) -> dict[str, bytes]:
     """The report, run.json, the tables, and for `load` the stock's matrices and the result."""
+    from lobstergrowth.report.recommendation_page import recommendation_page  # as in `run_files`
+
     tables = {
         "matrices": matrix_table(found.matrices),
         "growth": found.growth,
@@ -83,7 +85,7 @@ def recommendation_files(
     files["recommendation.lgz"] = saved_bytes(found)
     record = _run_record(found, command, files)
     record["warnings"] = [reword(str(check)) for check in found.checks.failed]
-    return _with_report(files, record, "")
+    return _with_report(files, record, recommendation_page(found, record, threads, reword))
 
 
 def _with_report(files: dict[str, bytes], record: dict[str, Any], report: str) -> dict[str, bytes]:
