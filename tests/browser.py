@@ -19,6 +19,7 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND",  # whatever a page asks for, nothing leaves
 ]
 PATIENCE = 120
+LAPTOP, PHONE, HEIGHT = 1280, 360, 900  # pixels
 
 
 @dataclass
@@ -67,7 +68,7 @@ class Browser:
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
-            height=900,
+            height=HEIGHT,
             deviceScaleFactor=1,
             mobile=False,
         )
@@ -97,6 +98,14 @@ class Browser:
         )
         assert "exceptionDetails" not in reply, reply
         return reply["result"].get("value")
+
+    def texts(self, selector):
+        """Those of the elements that match, with their spaces as a reader sees them."""
+        found = f"[...document.querySelectorAll({json.dumps(selector)})].map(e => e.textContent)"
+        return [" ".join(text.split()) for text in self.evaluate(found)]
+
+    def unfold(self):
+        self.evaluate("document.querySelectorAll('details').forEach(e => e.open = true)")
 
     def overflow(self):
         """By how many pixels the page is wider than the window."""

@@ -1,12 +1,11 @@
 import base64
 import csv
-import os
 import re
-import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
-from browser import launch
+from browser import LAPTOP, PHONE
 
 import lobstergrowth as lg
 from lobstergrowth.report import layout
@@ -14,7 +13,6 @@ from lobstergrowth.report import layout
 pytestmark = pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "$a/b$", 'two\n"lines" <img src=x>']
-LAPTOP, PHONE = 1280, 360
 
 
 @pytest.fixture(scope="module")
@@ -43,15 +41,6 @@ def study(tmp_path_factory):
 def folder(study, tmp_path_factory):
     study.write(folder := tmp_path_factory.mktemp("out"))
     return folder
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None or os.name != "posix":
-        pytest.skip("Chromium is not installed")
-    with launch(program) as browser:
-        yield browser
 
 
 @pytest.mark.parametrize("width", [LAPTOP, PHONE])
@@ -114,12 +103,23 @@ def test_every_warning_comes_before_the_first_table_and_no_path_is_shown(study, 
     assert "These records are simulated" not in text
 
 
-def test_the_summary_gives_the_growth_in_the_annual_matrix(study, folder):
-    annual = study.matrices["likelihood"].annual().mean["=1+1", "annual"]
-    growth = annual.loc[56.0] @ (annual.columns - 56)
-    text = (folder / "report.html").read_text("utf-8")
-    assert "an animal of 56 to 76 mm" in text
-    assert f"{growth:.1f} mm (=1+1)" in text
+def test_the_first_screen_gives_the_growth_in_the_whole_years_matrix(browser, study, folder):
+    annual = pd.read_csv(folder / "annual_matrices.csv").query("from_size == 56")
+    annual = annual[annual["group"] == "'=1+1"]
+    growth = annual["mean"] @ (annual["to_size"] - 56)
+    browser.visit(folder / "report.html", LAPTOP)
+    (card,) = [text for text in browser.texts(".cards section") if text.startswith("=1+1: ")]
+    assert f"{growth:.1f} mm a year at 66 mm" in card
+    assert f"{growth:.1f} mm (=1+1; 95% interval " in repr(study)
+
+
+def test_a_seasons_months_stand_beside_its_name(browser, study, folder):
+    browser.visit(folder / "report.html", LAPTOP)
+    titles = [title for title in browser.texts(".panels p") if "late" in title]
+    assert len(titles) > 10
+    assert all(title.endswith("late (July to December)") for title in titles)
+    assert "late (July to December)" in repr(study)
+    assert "a year, from January to December" in browser.texts(".facts")[0]
 
 
 def test_failed_checks_stand_out_and_read_on_a_phone_without_scrolling(browser, study, folder):
@@ -128,7 +128,8 @@ def test_failed_checks_stand_out_and_read_on_a_phone_without_scrolling(browser, 
         "[...document.querySelectorAll('.failed')].map(row => row.lastChild.textContent)"
     )
     checks = study.tables["checks"]
-    assert shaded == checks.loc[~checks["passed"], "message"].tolist() != []
+    assert shaded == checks.loc[~checks["passed"], "message"].str.replace("`", "").tolist() != []
+    browser.unfold()
     hidden = "(e => e.scrollWidth - e.clientWidth)(document.querySelector('.checks').parentNode)"
     assert browser.evaluate(hidden) == 0
 

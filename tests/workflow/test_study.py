@@ -144,8 +144,10 @@ def test_the_renewal_model_uses_its_covariance_and_the_report_opens_with_the_bes
     assert study.fits["renewal"].replicates is None
     assert len(study.fits["fabens"].replicates) == 5
     assert study.tables["comparison"]["model"].tolist() == ["renewal", "fabens"]
-    summary = (tmp_path / "report.html").read_text("utf-8").partition("Summary</h2>\n")[2]
-    assert summary.startswith('<p class="lead">Molt renewal predicts these records best.')
+    first, _, rest = (tmp_path / "report.html").read_text("utf-8").partition("<nav>")
+    assert '<p class="lead">Molt renewal predicts these records best.' in first
+    assert "Fabens curve: estimates" in rest.partition('id="rejected"')[2]
+    assert "Fabens curve: estimates" not in rest.partition('id="rejected"')[0]
 
 
 @pytest.mark.parametrize(

@@ -93,15 +93,15 @@ class Contents:
                     "group": answer.group,
                     "size": row["size"],
                     "stratum": row["stratum"],
-                    "animals": row["animals"],
-                    "weight": share,
-                    "own_estimate": row["own_estimate"],
                     "yearly": amount(row["growth"]),
                     "interval": interval_text(row),
+                    "weight": share,
+                    "animals": row["animals"],
+                    "own_estimate": row["own_estimate"],
                 }
                 for (_, row), share in zip(strata.iterrows(), shares, strict=True)
             ]
-        headers = {"stratum": str(self.found.stratified_by), "size": "At size (mm)"}
+        headers = {"stratum": str(self.found.stratified_by), "size": "Size (mm)"}
         headers |= {"yearly": "Growth (mm a year)", "interval": "95% interval"}
         return layout.table(pd.DataFrame(rows), 2, **headers)
 

@@ -77,13 +77,10 @@ def study_answers(findings: Findings) -> list[Answer]:
 def _verdict(findings: Findings, name: str, *groups: str) -> str:
     own = [x for owner, x in findings._checks() if owner == name and x.group in ("all", *groups)]
     failed = [check.name for check in own if not check.passed]
-    outcome = f"passed its {len(own)} checks"
-    if failed:
-        which = ", ".join(dict.fromkeys(failed))
-        outcome = f"failed {len(failed)} of its {len(own)} checks ({which})"
-    if findings.comparison is None:
-        return f"It {outcome}."
-    return f"It predicts best of {counted(len(findings.comparison.table), 'model')}, and {outcome}."
+    if not failed:
+        return f"It passed its {len(own)} checks."
+    names = ", ".join(dict.fromkeys(failed))
+    return f"It failed {len(failed)} of its {len(own)} checks ({names}): see the warnings."
 
 
 def sentences(findings: Findings) -> Iterator[str]:
