@@ -109,8 +109,9 @@ def test_the_first_screen_gives_the_growth_in_the_whole_years_matrix(browser, st
     growth = annual["mean"] @ (annual["to_size"] - 56)
     browser.visit(folder / "report.html", LAPTOP)
     (card,) = [text for text in browser.texts(".cards section") if text.startswith("=1+1: ")]
-    assert f"{growth:.1f} mm a year at 66 mm" in card
-    assert f"{growth:.1f} mm (=1+1; 95% interval " in repr(study)
+    (shown,) = re.findall(r"([\d.]+) mm a year at 66 mm", card)
+    assert float(shown) == pytest.approx(growth, abs=0.0501)  # it is rounded to a tenth
+    assert f"{shown} mm (=1+1; 95% interval " in repr(study)
 
 
 def test_a_seasons_months_stand_beside_its_name(browser, study, folder):
@@ -119,6 +120,7 @@ def test_a_seasons_months_stand_beside_its_name(browser, study, folder):
     assert len(titles) > 10
     assert all(title.endswith("late (July to December)") for title in titles)
     assert "late (July to December)" in repr(study)
+    assert "late (July to December)" in repr(study.matrices["likelihood"])
     assert "a year, from January to December" in browser.texts(".facts")[0]
 
 

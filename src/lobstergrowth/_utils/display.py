@@ -2,7 +2,7 @@
 
 import html
 import inspect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple, dataclass
 
 import pandas as pd
@@ -10,6 +10,11 @@ import pandas as pd
 from lobstergrowth.errors import warn
 
 Block = str | pd.DataFrame
+
+MONTHS = (
+    *("January", "February", "March", "April", "May", "June", "July", "August"),
+    *("September", "October", "November", "December"),
+)
 
 
 class PublicSignature:
@@ -45,6 +50,16 @@ class Displayed:
 def format_number(value: float) -> str:
     """Five significant digits, without an exponent for the large counts of a stock."""
     return f"{value:.0f}" if 1e5 <= abs(value) < 1e12 else f"{value:.5g}"
+
+
+def months_text(months: Sequence[int]) -> str:
+    """Such as "May to October"."""
+    return " to ".join(dict.fromkeys([MONTHS[months[0] - 1], MONTHS[months[-1] - 1]]))
+
+
+def season_title(name: str, months: Sequence[int]) -> str:
+    """Such as "summer (May to October)", since a season's name says nothing of the hemisphere."""
+    return f"{name} ({months_text(months)})" if months else name
 
 
 def _as_text(block: Block) -> str:

@@ -67,7 +67,8 @@ def study(file: tuple[str, ...], **given: Any) -> None:
         **{name: given[name] for name in plain} | lists,
     )
     finish_findings(result, given, sentences(result))
-    if (best := result._best) in result.matrices:
+    best = result._best
+    if best is not None and best in result.matrices:
         what = f"The recommended matrices, of {result._titles[best]}, are"
         if result.comparison is None:
             what = "The matrices are"

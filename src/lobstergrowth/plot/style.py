@@ -5,7 +5,6 @@ inside the functions, because it would double the time that importing this packa
 """
 
 import math
-from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
@@ -22,10 +21,6 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
-MONTHS = (
-    *("January", "February", "March", "April", "May", "June", "July", "August"),
-    *("September", "October", "November", "December"),
-)
 GREY = "#8a8a8a"
 LARGEST_AREA, SMALLEST_AREA = 40, 0.3  # of a point, as multiples of one animal's
 
@@ -59,16 +54,6 @@ def extent(name: str, values: ArrayLike, example: str, lowest: float) -> tuple[f
 def group_title(group: str) -> str:
     """A result without groups calls its one group "all", which needs no title."""
     return "" if group == "all" else group
-
-
-def months_text(months: Sequence[int]) -> str:
-    """Such as "May to October"."""
-    return " to ".join(dict.fromkeys([MONTHS[months[0] - 1], MONTHS[months[-1] - 1]]))
-
-
-def season_title(name: str, months: Sequence[int]) -> str:
-    """Such as "summer (May to October)", since a season's name says nothing of the hemisphere."""
-    return f"{name} ({months_text(months)})" if months else name
 
 
 def require_result(result: object, kind: type, function: str) -> None:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import season_title
 from lobstergrowth._utils.validation import flag, one_of
 from lobstergrowth.errors import DataError
 from lobstergrowth.growth.base import bin_widths
 from lobstergrowth.plot.chart import Chart, HeatMap, Mark, Panel, draw, on_one_scale
-from lobstergrowth.plot.style import require_result, season_title
+from lobstergrowth.plot.style import require_result
 from lobstergrowth.projection.result import Matrices
 
 if TYPE_CHECKING:

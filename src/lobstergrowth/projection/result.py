@@ -7,7 +7,15 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.display import Block, Check, Checks, Displayed, verdict, warn_failed
+from lobstergrowth._utils.display import (
+    Block,
+    Check,
+    Checks,
+    Displayed,
+    season_title,
+    verdict,
+    warn_failed,
+)
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.errors import FitError
 from lobstergrowth.growth.base import ONE_MOLT, bin_widths
@@ -229,6 +237,8 @@ class Matrices(Displayed):
             f"{runs:,} runs. Frobenius norms:"
         )
         yield self.norms()
+        if self._spans_time():
+            yield f"Months: {', '.join(season_title(*season) for season in self.seasons.items())}."
         if len(self.filled):
             yield f"A cohort filled {len(self.filled)} rows that few recruits reached (`filled`)."
         yield from verdict(self.checks)

@@ -76,7 +76,7 @@ class Rivals:
         for title, matrices in self.matrices.items():
             matrix = mean_matrix(matrices, self.group)
             growth = matrix @ middles - middles
-            rows.append([title, *(amount(growth[place]) for place in places)])
+            rows.append([title, *(amount(value) for value in growth[places])])
             if self.has_powers:
                 years = years_to_reach(matrix, start, target)
                 rows[-1].append(f"{years:.1f}" if np.isfinite(years) else f"over {LONGEST}")

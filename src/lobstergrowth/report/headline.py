@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from lobstergrowth.plot.style import months_text
+from lobstergrowth._utils.display import months_text
 from lobstergrowth.projection.result import Matrices
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.answer import Answer, amount, interval_text
@@ -29,6 +29,8 @@ def headline(found: Recommended) -> Iterator[str]:
     yield span_sentence(found.matrices)
     if found.stratified_by is not None:
         yield weights_sentence(found)
+    # A check that failed is among the warnings.
+    yield from (str(check) for check in found.checks if check.name == "flagged" and check.passed)
 
 
 def answers(found: Recommended) -> list[Answer]:
@@ -124,7 +126,7 @@ def weights_sentence(found: Recommended) -> str:
         example = dict.fromkeys(found.strata, 1)
         text += (
             " by their shares of the tags, which may not be their shares of the stock. Put each "
-            f"one's catch in `weights={example}`."
+            f"one's catch in `weights={example}`, which also narrows the interval."
         )
     return f"{text} For {joined(pooled)}, the levels are pooled." if pooled else text
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from lobstergrowth._utils.display import season_title
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.records import Records, Tags, animal_counts, describe_rows
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.plot.chart import SHADES
-from lobstergrowth.plot.style import season_title
 from lobstergrowth.report import answer, consequences, headline, layout, opening, svg
 from lobstergrowth.report.layout import Table
 

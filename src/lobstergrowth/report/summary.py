@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.display import season_title
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Records, Tags, animal_counts
@@ -12,7 +13,6 @@ from lobstergrowth.data.states import states_of
 from lobstergrowth.growth.base import Scenario
 from lobstergrowth.plot.chart import Chart, Panel
 from lobstergrowth.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
-from lobstergrowth.plot.style import season_title
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.answer import (
     MANY_IN_PLUS_GROUP,
@@ -156,7 +156,7 @@ def growth_sentence(findings: Findings) -> str:
     understated = False
     for matrices in annual:
         for group in matrices.groups:
-            by_group.setdefault(group, []).append(growth_by_size(matrices, group).iloc[place])
+            by_group.setdefault(group, []).append(growth_by_size(matrices, group).iloc[int(place)])
             understated |= mean_matrix(matrices, group)[place, -1] > MANY_IN_PLUS_GROUP
 
     parts = []

@@ -80,12 +80,18 @@ def recommendation_files(
         tables["weights"] = found.weights
     if found.calibration is not None:
         tables["calibration"] = flat(found.calibration.table)
-    files = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    files = {f"{name}.csv": csv_bytes(_with_capitals(table)) for name, table in tables.items()}
     files["recommended_matrices.lgz"] = saved_bytes(found.matrices)
     files["recommendation.lgz"] = saved_bytes(found)
     record = _run_record(found, command, files)
     record["warnings"] = [reword(str(check)) for check in found.checks.failed]
     return _with_report(files, record, recommendation_page(found, record, threads, reword))
+
+
+def _with_capitals(table: pd.DataFrame) -> pd.DataFrame:
+    """TRUE and FALSE, which R and pandas both read as logical. R takes "True" for text."""
+    words = {True: "TRUE", False: "FALSE"}
+    return table.assign(**{str(name): table[name].map(words) for name in table.select_dtypes(bool)})
 
 
 def _with_report(files: dict[str, bytes], record: dict[str, Any], report: str) -> dict[str, bytes]:
