@@ -14,6 +14,7 @@ from lobstergrowth._utils.validation import whole
 from lobstergrowth.data.records import Molts, Records, Tags
 from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.inference.result import Fit, parameter_index
+from lobstergrowth.models.base import Model
 from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.result import Matrices
 
@@ -24,6 +25,7 @@ def check_fit(fit: Fit) -> None:
     _require("groups", all(isinstance(group, str) for group in fit.groups))
     _require("counts", fit.records.index.equals(fit.loglik.index))
     _require("counts", fit.records.dtype.kind == "i")
+    _require("groups' own settings", _is_settings_by_group(fit.model))
 
     index = parameter_index(fit.model, fit.groups)
     parameters = len(index)
@@ -81,6 +83,13 @@ def check_matrices(matrices: Matrices) -> None:
 def _require(part: str, sound: object) -> None:
     if not sound:
         raise ValueError(f"its {part} are impossible, or do not match the rest")
+
+
+def _is_settings_by_group(model: Model) -> bool:
+    return isinstance(model._by_group, dict) and all(
+        isinstance(own, dict) and set(own) <= set(model._group_settings)
+        for own in model._by_group.values()
+    )
 
 
 def _is_floats(values: Any, *shape: int) -> bool:
