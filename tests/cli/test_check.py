@@ -41,7 +41,7 @@ def in_two_runs(run, command):
         ("placeholder_tag.csv", "Tags: 1 record ", "Mean increment: 9.0"),
         ("count_column.csv", "359 animals", "Mean increment: 9.4"),
         ("captures_unknown_size.csv", "(?s)is a capture.*CWidth_max_mm.*HaulDate", "2 records"),
-        ("releases.csv recaptures.csv", "Tags: 2 records", "Mean increment: 9.5"),
+        ("releases.csv recaptures.csv", r"(?s)2 records.* 70 .* 82\n.* 81 .* 90\n", "ment: 9.5"),
         ("molts_no_period.csv", "Read as molts", "40 records"),
         ("tag_spelling.csv", "'KO101'.*'k0102'.*'K 0103'.*'104'", "Tags: 5 records"),
         ("sex_stage.csv --sex-codes 1=male,2=female", "3=female", "Tags: 4 records"),
@@ -57,6 +57,12 @@ def test_the_shared_cases(run, real_data, monkeypatch, command, at_first, at_las
     first, last = in_two_runs(run, command)
     assert re.search(at_first, first)
     assert at_last in last
+
+
+def test_the_shared_case_of_single_molts_is_fitted(run, real_data):
+    path = real_data.parent / "cases" / "molts_no_period.csv"
+    assert run(shlex.join(["fit", str(path), "--model", "increment", "--out", "out"]))[0] == 0
+    assert re.search(r"increment +yes", run(shlex.join(["check", str(path)]))[1])
 
 
 @pytest.mark.parametrize(

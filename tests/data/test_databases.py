@@ -185,6 +185,13 @@ def test_a_column_of_units(every):
     assert_true(lg.read_tags(tags.frame.reset_index(drop=True)))  # Not converted a second time.
 
 
+def test_a_slip_in_a_column_of_units_costs_only_its_row():
+    table = TRUTH.assign(Unit=["cn", *["cm"] * 39])
+    table[["release_size", "recapture_size"]] /= 10
+    with pytest.warns(lg.GrowthWarning, match=r"unit of size cannot be read: 'cn' \(row 0\)"):
+        assert_true(lg.read_tags(table), TRUTH[1:])
+
+
 @pytest.mark.parametrize(
     ("back", "doubt"),
     [

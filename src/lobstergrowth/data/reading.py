@@ -174,9 +174,11 @@ class Reading:
         written = pd.Series(fits[0].each(lambda cell: "".join(headers.words(str(cell)))))
         units = written.map(MILLIMETRES).to_numpy(float)
         is_known = np.isin(units, (1, 10, 25.4))  # Metres would be a depth.
-        if not (is_known | fits[0].each(is_missing, bool)).all() or not (units > 1).any():
+        is_strange = ~is_known & ~fits[0].each(is_missing, bool)
+        if is_strange.sum() > is_known.sum() or not (units[is_known] > 1).any():
             return cell_units
         self._used["size_unit"] = fits[0]
+        self.exclude(is_strange, lambda i: f"its unit of size cannot be read: {written[i]!r}")
         for name in names:
             self.found[name] = replace(self.found[name], unit=written[is_known].mode()[0])
         return [np.where(np.isnan(own), units, own) for own in cell_units]
