@@ -1,6 +1,7 @@
 """The `fit` command."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +15,19 @@ from lobstergrowth.cli.options import (
     option,
     run_options,
 )
-from lobstergrowth.cli.reading import TAG_LAYOUTS, read, reader_options, required_files_argument
+from lobstergrowth.cli.reading import (
+    ALL_LAYOUTS,
+    TAG_LAYOUTS,
+    read,
+    reader_options,
+    required_files_argument,
+)
 from lobstergrowth.cli.running import announce, finish_findings
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Molts, Tags
 from lobstergrowth.data.seasons import checked_seasons
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.export.encoding import model_classes
+from lobstergrowth.models.increment.model import MoltIncrement
 from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.findings import Findings
@@ -35,7 +43,7 @@ BATCH_REPLICATES = 200
 
 @click.command()
 @required_files_argument
-@option("--model", "NAME", f"One of {', '.join(sorted(model_classes()))}.", required=True)
+@option("--model", "NAME", f"One of {', '.join(sorted(model_classes()))}.")
 @option("--by", "A,B,...", "The columns whose levels get their own parameters, such as sex.")
 @option("--bootstrap", "N", "Replicates.", type=int, default=0)
 @option("--cluster", "A,B,...", f"Resample whole batches, by default {BATCH_REPLICATES} times.")
@@ -47,7 +55,8 @@ BATCH_REPLICATES = 200
 @reader_options
 def fit(file: tuple[str, ...], **given: Any) -> None:
     """Fit one model, with its residuals and any bootstrap and matrices."""
-    name, kind = given["model"], model_class(given["model"])
+    name = given["model"] or _only_model(file, given)
+    kind = model_class(name)
     check_out(given["out"], [name])
     common = {"threshold": given["threshold"], "seasons": values.seasons(given["seasons"])}
     if common["threshold"] is not None and "threshold" not in setting_names(kind):
@@ -81,6 +90,18 @@ def fit(file: tuple[str, ...], **given: Any) -> None:
         raise FitError(
             "The fit was written, but without its matrices. The warning gives the cause."
         )
+
+
+def _only_model(file: tuple[str, ...], given: dict[str, Any]) -> str:
+    """Single molts with no periods have one model. For any other records the user must choose."""
+    with suppress(DataError):
+        data = read(file, given, ALL_LAYOUTS)[1]
+        if isinstance(data, Molts) and "days" not in data.frame:
+            return MoltIncrement.name
+    raise click.UsageError(
+        f"Missing option '--model': one of {', '.join(sorted(model_classes()))}. To have one "
+        "chosen for you, use lobstergrowth recommend."
+    )
 
 
 def _projection(given: Mapping[str, Any], seasons: Any, for_model: bool) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from lobstergrowth.growth.base import Growth, Trajectory
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.population.allometry import LengthWeight, power_law
-from lobstergrowth.projection.bins import sizes_in
 from lobstergrowth.projection.derived import Draws
+from lobstergrowth.projection.matrix_checks import sizes_studied
 from lobstergrowth.projection.scenarios import Scenario
 from lobstergrowth.projection.trajectory import (
     OLDEST,
@@ -155,7 +155,7 @@ def age_at_size(
 def with_extrapolation(table: pd.DataFrame, sizes: Array, fit: Fit, kind: Scenario) -> pd.DataFrame:
     if fit.data is None:
         return table
-    low, high = sizes_in(kind.animals)[[0, -1]]
+    low, high = sizes_studied(kind.animals, at_release=False)
     return table.assign(extrapolated=~((low <= sizes) & (sizes <= high)))
 
 

@@ -17,6 +17,7 @@ from lobstergrowth.inference.fitting import require_fit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 from lobstergrowth.projection.bins import sizes_in
+from lobstergrowth.projection.matrix_checks import sizes_studied
 from lobstergrowth.projection.scenarios import Scenario, scenarios
 
 STEPS = 120  # between the ages at which the curve is given
@@ -172,7 +173,7 @@ def _curve(histories: Histories, years: Array, means: Array, tail: float) -> pd.
 
 def _reach(kind: Scenario, start_size: float, curve: pd.DataFrame) -> Check:
     """Whether the mean curve stays within the sizes that the fit has seen, give or take 5%."""
-    low, high = sizes_in(kind.animals)[[0, -1]]
+    low, high = sizes_studied(kind.animals, at_release=False)
     end, slack = curve["estimate"].iloc[-1], 0.05 * (high - low)
     inside = bool(start_size >= low - slack and end <= high + slack)
     message = (

@@ -77,7 +77,8 @@ def _checked_releases(releases: object) -> pd.DataFrame:
     if isinstance(releases, Tags):
         frame = releases.frame
     elif isinstance(releases, pd.DataFrame):
-        frame = releases.reset_index(drop=True).rename_axis("row")
+        first_row = 1 if releases.attrs.get("rows_from_one") else 0  # as the R package asks
+        frame = releases.set_axis(pd.RangeIndex(first_row, first_row + len(releases), name="row"))
     else:
         raise DataError("Give `releases`: Tags, or a DataFrame with release_size and days.")
     if len(repeated := frame.columns[frame.columns.duplicated()]):
