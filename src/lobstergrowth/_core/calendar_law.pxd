@@ -1,21 +1,18 @@
-# The calendar model's parameters, its clock, and what happens to an animal at one chance to molt.
+# The calendar model's parameters, and what happens to an animal at one chance to molt.
 #
 # Growth is counted in cells of a fine grid of sizes. Tables over that grid are in single
 # precision, and are worked through LANES cells at a time.
 
-from libc.math cimport fabs, floor
+from libc.math cimport fabs
 from libc.string cimport memset
 
-from lobstergrowth._core.arithmetic cimport (
-    LANES, LOG_ROOT_2_PI, at_least, at_most, dot, exp, log, scaled_normal_tail, total,
-)
+from lobstergrowth._core.arithmetic cimport LANES, at_least, at_most, dot, exp, log, total
 from lobstergrowth._core.calendar_lanes cimport Lanes, every, load, plus, store, sum_of, times
 
 cdef enum:
     KNOTS = 4  # of the spline
     MAX_WINDOWS = 3
     GROUPS = 3  # growth groups: the nodes of the integral over lasting differences
-    CLOCK_CELLS = 256  # parts of the year, within each of which the clock runs evenly
 
 # The places in theta, which models/calendar/parameters.py names. The first KNOTS are the log mean
 # increment at each knot. After the windows come an error for each error group, and then the
@@ -83,52 +80,6 @@ cdef inline bint is_sound(const Grid* grid, const double* theta) noexcept nogil:
         if not (fabs(own[CENTRE]) <= 3 and -10 < own[LOG_SD] < 0):
             return False
     return True
-
-
-cdef inline double normal_below(double z, double* density) noexcept nogil:
-    """P(Z < z), and the density at z."""
-    z = at_most(at_least(z, -12), 12)
-    cdef double bell = exp(-0.5 * z * z)
-    cdef double tail = bell * scaled_normal_tail(fabs(z))
-    density[0] = bell * exp(-LOG_ROOT_2_PI)
-    return tail if z < 0 else 1 - tail
-
-
-# The clock rises by one through each window. Chance j lies between its readings j and j + 1.
-cdef struct Clock:
-    double reading[CLOCK_CELLS + 1]
-    double d_centre[MAX_WINDOWS][CLOCK_CELLS + 1]
-    double d_log_sd[MAX_WINDOWS][CLOCK_CELLS + 1]
-
-
-cdef inline void set_clock(Clock* clock, const double* theta, Py_ssize_t windows) noexcept nogil:
-    """The sum over windows and years of Phi((t - year - centre) / sd), less 1 for past years."""
-    cdef Py_ssize_t window
-    cdef int year, cell
-    cdef double centre, whole_years, per_sd, past, z, density
-    memset(clock, 0, sizeof(Clock))
-    for window in range(windows):
-        centre = theta[FIRST_WINDOW + PER_WINDOW * window + CENTRE]
-        per_sd = exp(-theta[FIRST_WINDOW + PER_WINDOW * window + LOG_SD])
-        whole_years = floor(centre)
-        centre -= whole_years
-        for year in range(-2, 3):
-            if (fabs(year + centre - 0.5) - 0.5) * per_sd > 8:
-                continue  # that year's window does not reach into this one
-            past = whole_years if year == 0 else <double>(year < 0)
-            for cell in range(CLOCK_CELLS + 1):
-                z = (<double>cell / CLOCK_CELLS - year - centre) * per_sd
-                clock.reading[cell] += normal_below(z, &density) - past
-                clock.d_centre[window][cell] -= density * per_sd
-                clock.d_log_sd[window][cell] -= density * z
-
-
-cdef inline double read_clock(const Clock* clock, Py_ssize_t windows, double years) noexcept nogil:
-    """The reading at a time of 0 or more years from a 1 January."""
-    cdef Py_ssize_t cells = <Py_ssize_t>(years * CLOCK_CELLS)
-    cdef double part = years * CLOCK_CELLS - cells
-    cdef const double* reading = &clock.reading[cells & (CLOCK_CELLS - 1)]
-    return cells // CLOCK_CELLS * windows + reading[0] + part * (reading[1] - reading[0])
 
 
 # What an animal adds to the log mean increment and to the logit of molting.
@@ -261,7 +212,7 @@ cdef inline void _set_increments(
     """For LANES sizes: the gamma density at each step, scaled to sum to one. The first step stands
     for half a cell, and so takes half its density."""
     cdef double[LANES] power, rate, peak, mode
-    cdef double cells, log_cells
+    cdef double cells, log_cells, log_density
     cdef Gamma gamma
     cdef float* row
     cdef Py_ssize_t lane, step, longest = grid.band
@@ -281,7 +232,8 @@ cdef inline void _set_increments(
             continue
         cells, log_cells = steps[step], steps[grid.band + step]
         for lane in range(LANES):
-            row[lane] = exp(at_least(power[lane] * log_cells - rate[lane] * cells - peak[lane], -25))
+            log_density = power[lane] * log_cells - rate[lane] * cells
+            row[lane] = exp(at_least(log_density - peak[lane], -25))
         density = times(load(row), every(1 if step else 0.5))
         store(row, density)
         scale = plus(scale, density)
@@ -320,7 +272,7 @@ cdef inline void add_law_gradient(
     cdef double* first = scratch
     cdef double* second = scratch + grid.sizes
     cdef double d_shape, d_rate, d_log_shape, per_square, chance, d_increment, d_molt = 0, d_logit
-    cdef double cv
+    cdef double cv, d_least
     cdef Gamma gamma
     for size in range(lowest, highest):  # by the log mean into `first`, and the log CV `second`
         gamma, cv = gamma_at(grid, theta, shifts.increment, size), log_cv(grid, theta, size)
@@ -328,7 +280,8 @@ cdef inline void add_law_gradient(
         d_rate = <double>law.d_total[size] * law.mean[size] - law.d_mean[size]
         d_log_shape = gamma.shape * d_shape + gamma.rate * d_rate
         per_square = 2 * d_log_shape / (gamma.own + gamma.least)
-        first[size - lowest] = per_square * gamma.least * (1 - 1 / gamma.shape) - gamma.rate * d_rate
+        d_least = per_square * gamma.least * (1 - 1 / gamma.shape)
+        first[size - lowest] = d_least - gamma.rate * d_rate
         second[size - lowest] = -per_square * gamma.own if (LEAST_LOG_CV < cv) & (cv < 0) else 0
     d_increment = total(first, count)
     for i in range(KNOTS):

@@ -1,4 +1,4 @@
-from lobstergrowth._core.calendar_law cimport Clock
+from lobstergrowth._core.calendar_clock cimport Clock
 from lobstergrowth._core.calendar_records cimport Liberty, Reach
 from lobstergrowth._core.calendar_tables cimport Rows, Tables
 from lobstergrowth._core.problem cimport Kernel

@@ -1,7 +1,7 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from lobstergrowth._core.calendar_tables import Tables
 from lobstergrowth._core.problem import Kernel
@@ -21,10 +21,3 @@ class CalendarLikelihood(Kernel):
         pieces: Mapping[str, np.ndarray],
         outlier: ArrayLike,
     ) -> None: ...
-    def evaluate(
-        self, theta: ArrayLike, weights: ArrayLike, with_gradient: bool = True
-    ) -> tuple[float, NDArray[np.float64], NDArray[np.float64]]: ...
-    def by_molts(
-        self, theta: ArrayLike, most: int, stop: NDArray[np.intc]
-    ) -> NDArray[np.float64]: ...
-    def distributions(self, thetas: ArrayLike, stop: NDArray[np.intc]) -> NDArray[np.float64]: ...

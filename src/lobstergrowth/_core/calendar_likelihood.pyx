@@ -9,23 +9,24 @@ pieces. Records share their timings, outcomes and entries, so little work is lef
 import numpy as np
 
 from libc.math cimport INFINITY, fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport LANES, at_least, dot, log
+from lobstergrowth._core.calendar_clock cimport (
+    CLOCK_CELLS, LEAD, add_to_readings, read_clock, set_clock,
+)
 from lobstergrowth._core.calendar_law cimport (
-    CENTRE, CLOCK_CELLS, FIRST_ERROR, FIRST_WINDOW, LOG_SD, LOGIT_KEEPERS, LOGIT_OUTLIERS,
-    PER_ERROR, PER_WINDOW, is_sound, logistic, read_clock, set_clock,
+    CENTRE, FIRST_ERROR, FIRST_WINDOW, LOG_SD, LOGIT_KEEPERS, LOGIT_OUTLIERS, PER_ERROR, PER_WINDOW,
+    is_sound, logistic,
 )
 from lobstergrowth._core.calendar_records cimport (
-    CASES, Error, add_cells, add_to_readings, dot_cells, error_of, reach_of, reverse_liberty,
-    set_liberty, set_measured,
+    CASES, Error, add_cells, dot_cells, error_of, reach_of, reverse_liberty, set_liberty,
+    set_measured,
 )
 from lobstergrowth._core.calendar_steps cimport UNMOLTED
-from lobstergrowth._core.problem cimport data_of, flags_of, stopped
 
 cdef enum:
     PARTS = 5  # of an outcome in `measured`
-    LEAD = 5  # years added to every time, so that no reading of the clock is negative
 
 # Marks on an entry.
 cdef enum:
@@ -335,94 +336,3 @@ cdef class CalendarLikelihood(Kernel):
                     dot_cells(measured, d_measured, work.reach[outcome])
                     + measured[UNMOLTED] * d_measured[UNMOLTED]
                 )
-
-    def evaluate(self, theta, weights, bint with_gradient=True):
-        """The weighted loss, its gradient or zeros, and each term's probability before outliers."""
-        cdef Kernel scratch = Kernel()
-        cdef const double* values = scratch.hold(theta, self.parameters)
-        cdef const double* weight = scratch.hold(weights, self.terms)
-        memory, gradient = np.empty(self.workspace), np.zeros(self.parameters)
-        cdef double* out = data_of(gradient, self.parameters)
-        cdef Work work = self.work_at(data_of(memory, self.workspace))
-        cdef double loss
-        with nogil:
-            loss = self.loss(values, weight, &work)
-            if with_gradient and loss < INFINITY:
-                self.set_gradient(values, weight, &work, out)
-        if not fabs(loss) < INFINITY:
-            raise ArithmeticError("the parameters are not all finite")
-        first = work.chance - data_of(memory, self.workspace)
-        return loss, gradient, memory[first:first + self.terms].copy()
-
-    def by_molts(self, theta, Py_ssize_t most, stop):
-        """Each term's probability with exactly 0, 1, ... `most` molts. Shape (most + 1, terms)."""
-        cdef Kernel scratch = Kernel()
-        cdef const double* values = scratch.hold(theta, self.parameters)
-        cdef const double* ones = scratch.hold(np.ones(self.terms), self.terms)
-        cdef const int* flag = flags_of(stop, 1)
-        memory, found = np.zeros(2 * self.workspace), np.zeros((most + 1, self.terms))
-        cdef double* first = data_of(memory, 2 * self.workspace)
-        cdef double* out = data_of(found, found.size)
-        cdef Work work = self.work_at(first), fewer = self.work_at(first + self.workspace)
-        cdef Py_ssize_t molts
-        if not is_sound(self.tables.grid, values):
-            raise ArithmeticError("the parameters are not all finite")
-        with nogil:
-            for molts in range(most + 1):
-                if stopped(flag):
-                    break
-                work.rows.source, work.rows.starting = fewer.rows.by_group, molts == 0
-                self.set_chances(values, ones, &work)
-                memcpy(out + molts * self.terms, work.chance, 8 * self.terms)
-                work, fewer = fewer, work
-        return found
-
-    def distributions(self, thetas, stop):
-        """For each parameter set, term and state at the end: the chance of no molt, and then those
-        of having molted and grown by 0, 1, 2, ... cells, as far as the term's outcomes reach."""
-        cdef Kernel scratch = Kernel()
-        cdef Py_ssize_t sets = len(thetas), states = self.tables.grid.states, number, term
-        cdef Py_ssize_t length = 1 + self.tables.span
-        cdef const double* theta = scratch.hold(thetas, sets * self.parameters)
-        cdef const double* ones = scratch.hold(np.ones(self.terms), self.terms)
-        cdef const int* flag = flags_of(stop, 1)
-        memory, found = np.empty(self.workspace), np.zeros((sets, self.terms, states, length))
-        cdef double* out = data_of(found, found.size)
-        cdef Work work = self.work_at(data_of(memory, self.workspace))
-        cdef bint sound = True
-        with nogil:
-            for number in range(sets):
-                if stopped(flag) or not sound:
-                    break
-                sound = self.set_chances(theta + number * self.parameters, ones, &work)
-                for term in range(self.terms if sound else 0):
-                    _mix_rows(self, &work, term, out)
-                    out += states * length
-        if not sound:
-            raise ArithmeticError("the parameters are not all finite")
-        return found
-
-
-cdef void _mix_rows(
-    CalendarLikelihood likelihood, const Work* work, Py_ssize_t term, double* out
-) noexcept nogil:
-    cdef Py_ssize_t i, case, state, cell, first
-    cdef const Piece* piece
-    cdef const Liberty* liberty
-    cdef const float* row
-    cdef double* sums
-    cdef double share
-    for i in range(likelihood.first_piece[term], likelihood.first_piece[term + 1]):
-        piece = &likelihood.pieces[i]
-        liberty = &work.liberty[piece.timing]
-        first = likelihood.least[piece.outcome] if likelihood.least[piece.outcome] else UNMOLTED
-        for case in range(CASES):
-            share = piece.share * liberty.weight[case]
-            row = work.rows.mean + likelihood.tables.row_length * (
-                piece.first_row + liberty.row[case]
-            )
-            for state in range(likelihood.tables.grid.states):
-                sums = out + state * (1 + likelihood.tables.span) + 1
-                for cell in range(first, work.reach[piece.outcome].last):
-                    sums[cell] += share * row[cell]
-                row += likelihood.tables.part

@@ -3,9 +3,10 @@
 from libc.math cimport INFINITY, NAN, floor
 
 from lobstergrowth._core.arithmetic cimport at_least, at_most
+from lobstergrowth._core.calendar_clock cimport CLOCK_CELLS, LEAD, Clock, read_clock, set_clock
 from lobstergrowth._core.calendar_law cimport (
-    CLOCK_CELLS, LOGIT_KEEPERS, MATURE_INCREMENT, MATURE_MOLT, Clock, Gamma, Grid, Shifts, gamma_at,
-    is_sound, logistic, maturing_logit, molt_logit, read_clock, set_clock, shifts_of,
+    LOGIT_KEEPERS, MATURE_INCREMENT, MATURE_MOLT, Gamma, Grid, Shifts, gamma_at, is_sound, logistic,
+    maturing_logit, molt_logit, shifts_of,
 )
 from lobstergrowth._core.calendar_tables cimport SizeGrid
 from lobstergrowth._core.simulator cimport NO_MOLT, Herd, Process
@@ -20,9 +21,6 @@ cdef enum:
     KEEPER = 1  # it keeps its place in every window
     MATURE = 2
     NEW = 4  # it has had no chance yet
-
-cdef enum:
-    LEAD = 5  # years added to every time, so that no reading of the clock is negative
 
 
 cdef class CalendarMolts(Process):

@@ -4,11 +4,12 @@
 from libc.math cimport sqrt
 
 from lobstergrowth._core.arithmetic cimport LANES, at_least, at_most, exp
+from lobstergrowth._core.calendar_clock cimport normal_below
 from lobstergrowth._core.calendar_lanes cimport (
     Lanes, add_to, every, load, plus, store, sum_of, times,
 )
 from lobstergrowth._core.calendar_law cimport (
-    CLOCK_CELLS, LOG_NARROW_SD, LOG_WIDE_SD, LOGIT_WIDE, PER_ERROR, logistic, normal_below,
+    LOG_NARROW_SD, LOG_WIDE_SD, LOGIT_WIDE, PER_ERROR, logistic,
 )
 
 cdef enum:
@@ -82,14 +83,6 @@ cdef inline double reverse_liberty(
     d_start[0] += d_both * ((1 - keepers) * v + keepers * 0.5 * (1 - d_root_d_u))
     d_end[0] += d_both * ((1 - keepers) * u + keepers * 0.5 * (1 - d_root_d_v))
     return d_both * (0.5 * (u + v - root) - u * v)
-
-
-cdef inline void add_to_readings(double* d_reading, double years, double amount) noexcept nogil:
-    """The reverse of `read_clock`."""
-    cdef Py_ssize_t cells = <Py_ssize_t>(years * CLOCK_CELLS)
-    cdef double part = years * CLOCK_CELLS - cells
-    d_reading[cells & (CLOCK_CELLS - 1)] += amount * (1 - part)
-    d_reading[(cells & (CLOCK_CELLS - 1)) + 1] += amount * part
 
 
 # A mixture of two normal errors, with variances in squared cells.

@@ -10,10 +10,11 @@ import numpy as np
 from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport LANES
+from lobstergrowth._core.calendar_clock cimport CLOCK_CELLS, Clock, set_clock
 from lobstergrowth._core.calendar_lanes cimport add_to, every, load, store, sum_of, times
 from lobstergrowth._core.calendar_law cimport (
-    CLOCK_CELLS, GROUPS, KNOTS, MAX_WINDOWS, NEGLIGIBLE, PER_COVARIATE, Clock, add_law_gradient,
-    clear_derivatives, first_effect, law_at, law_room, set_clock, set_law, shifts_of,
+    GROUPS, KNOTS, MAX_WINDOWS, NEGLIGIBLE, PER_COVARIATE, add_law_gradient, clear_derivatives,
+    first_effect, law_at, law_room, set_law, shifts_of,
 )
 from lobstergrowth._core.calendar_steps cimport UNMOLTED, reverse_step, take_step
 from lobstergrowth._core.problem cimport data_of
@@ -106,7 +107,8 @@ cdef class Tables(Kernel):
         first_row = np.append(0, np.cumsum(np.add(chances, 1))) * self.grid.windows
         self.rows = first_row[self.origins]
         self.first_row = self.hold_indices(first_row, self.origins + 1, 0, self.rows + 1)
-        self.part = LANES + span
+        # An odd number of cache lines, or the rows' first cells would crowd into part of the cache.
+        self.part = LANES * ((1 + span // LANES) | 1)
         self.row_length = self.grid.states * self.part
         self.room = (
             (2 + GROUPS) * self.rows * self.row_length

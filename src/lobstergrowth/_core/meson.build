@@ -15,6 +15,7 @@ vector_kernels = [
   'renewal_process',
   'calendar_tables',
   'calendar_likelihood',
+  'calendar_predictions',
   'calendar_search',
   'calendar_process',
   'increment',

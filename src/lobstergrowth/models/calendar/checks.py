@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._core.calendar_predictions import by_molts, distributions
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import Flags
 from lobstergrowth.models.base import Array
@@ -20,15 +21,14 @@ MOST_OUTLIERS = 0.1
 FEWEST_MOLTERS = 20
 
 
-def a_year_from(layout: Layout, point: Array, size: float, stop: Flags) -> tuple[float, float]:
-    """The mean molts and growth (mm) in a year from this size, for a model with no covariates."""
-    model, theta = layout.model, layout.theta(point)
+def molts_in_a_year(layout: Layout, point: Array, size: float, stop: Flags) -> float:
+    """The mean number from this size, for a model with no covariates."""
+    model = layout.model
     start = np.nan if model._dated else 0.0
     terms = population(model, pd.DataFrame(index=[0]), np.array([size]), start, 1.0)
     kernel = compile_terms(model, terms)
-    molts = kernel.by_molts(theta, model._window_count + 1, stop)[:, 0]
-    cells = kernel.distributions([theta], stop)[0, 0].sum(axis=0)[1:]
-    return molts @ np.arange(len(molts)), model._cell * cells @ np.arange(len(cells))
+    chances = by_molts(kernel, layout.theta(point), model._window_count + 1, stop)[:, 0]
+    return float(chances @ np.arange(len(chances)))
 
 
 def counts_molts(model: CalendarSettings) -> bool:
@@ -95,7 +95,7 @@ def _lost_probability(objective: Objective, point: Array, group: str, stop: Flag
     open_ended = np.isinf(terms.columns["upper"])
     if open_ended.any():
         kernel = compile_terms(model, terms.at(open_ended).whatever_happened())
-        lost = max(lost, 1 - kernel.distributions([theta], stop)[0].sum(axis=(1, 2)).min())
+        lost = max(lost, 1 - distributions(kernel, [theta], stop)[0].sum(axis=(1, 2)).min())
     if lost <= MOST_LOST:
         return Check("grid", True, "The grid of sizes holds all of each record's growth.", group)
     message = (

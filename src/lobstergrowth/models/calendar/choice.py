@@ -8,7 +8,7 @@ import numpy as np
 from lobstergrowth._utils.parallel import Flags
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.calendar.checks import a_year_from
+from lobstergrowth.models.calendar.checks import molts_in_a_year
 from lobstergrowth.models.calendar.objective import Objective, Observations
 from lobstergrowth.models.calendar.parameters import Layout
 from lobstergrowth.models.calendar.settings import MAX_WINDOWS, CalendarSettings
@@ -30,10 +30,10 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Choice:
-    """By group: the chosen calendar's optima, and its rivals' fewest and most molts a year."""
+    """By group: the chosen calendar's optimum, and its rivals' fewest and most molts a year."""
 
     windows: int
-    found: dict[str, list[list[float]]]
+    found: dict[str, list[float]]
     molts_a_year: dict[str, tuple[float, float]]
 
 
@@ -72,10 +72,10 @@ def choose_windows(
             for found in by_group[group]
             if found.aic <= min(limit, by_group[group][0].aic + RIVAL_AIC)
         ]
-        molts = [a_year_from(found.layout, found.point, median, stop)[0] for found in rivals]
+        molts = [molts_in_a_year(found.layout, found.point, median, stop) for found in rivals]
         molts_a_year[group] = (float(min(molts)), float(max(molts)))
-    found = {group: [one.point.tolist() for one in tried[chosen][group]] for group in groups}
-    return Choice(chosen, found, molts_a_year)
+    best = {group: tried[chosen][group][0].point.tolist() for group in groups}
+    return Choice(chosen, best, molts_a_year)
 
 
 def _calendars(

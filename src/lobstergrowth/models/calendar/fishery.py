@@ -21,7 +21,7 @@ class Fishery:
 
     def between_chances(self) -> Array:
         """Survival to each window's chance from the one before. Shape (n_windows,)."""
-        chances = np.arange(-1, self.windows)
+        chances = np.arange(-1.0, self.windows)
         times = self._time_of(chances[:, None] + PLACES).mean(axis=1)
         return np.exp(-self.mortality * np.diff(times))
 

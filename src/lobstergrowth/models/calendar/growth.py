@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._core.calendar_likelihood import CalendarLikelihood, blur
+from lobstergrowth._core.calendar_predictions import by_molts, distributions, evaluate
 from lobstergrowth._core.calendar_process import CalendarMolts
 from lobstergrowth._utils.constants import MAX_BINS, YEAR
 from lobstergrowth._utils.display import Check
@@ -71,7 +72,7 @@ class CalendarGrowth(MoltGrowth):
 
     def _with_outliers(self, terms: Terms) -> Array:
         with refusing_absurd(self.title):
-            chances = self._kernel(terms).evaluate(self.values, np.ones(len(terms)), False)[2]
+            chances = evaluate(self._kernel(terms), self.values, np.ones(len(terms)), False)[2]
         outliers = records.outlier_chances(self.model, terms)
         return (1 - self.outlier_share) * chances + self.outlier_share * outliers
 
@@ -81,7 +82,7 @@ class CalendarGrowth(MoltGrowth):
     def _true_growth(self, kernel: CalendarLikelihood) -> Array:
         """Shape (n_terms, 1 + n_cells): the chance of no molt, and then of each cell of growth."""
         with refusing_absurd(self.title):
-            found = run_kernel(lambda _, stop: kernel.distributions(self.sets[:1], stop))
+            found = run_kernel(lambda _, stop: distributions(kernel, self.sets[:1], stop))
         return np.maximum(found[0].sum(axis=1), 0)
 
     def _cell_growth(self, chances: Array) -> Array:
@@ -158,7 +159,7 @@ class CalendarGrowth(MoltGrowth):
     def _by_molts(self, terms: Terms, most: int) -> Array:
         kernel = self._kernel(terms)
         with refusing_absurd(self.title):
-            chances = run_kernel(lambda _, stop: kernel.by_molts(self.values, most, stop))
+            chances = run_kernel(lambda _, stop: by_molts(kernel, self.values, most, stop))
         return np.maximum(chances.T, 0)
 
     def mean_growth(self, scenario: Scenario, sizes: Array, years: float, key: int) -> Array:

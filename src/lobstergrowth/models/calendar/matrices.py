@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lobstergrowth._core.calendar_predictions import distributions
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.parallel import Flags, run_kernel
 from lobstergrowth.data.seasons import season_span
@@ -70,7 +71,7 @@ def project(
             step = max(NUMBERS_AT_ONCE // (len(middles) * len(growth)), 1)
             for first in range(0, len(thetas), step):
                 sets = slice(first, first + step)
-                found = kernel.distributions(thetas[sets], stop)
+                found = distributions(kernel, thetas[sets], stop)
                 if stop[0]:
                     return
                 # Rounding leaves the sums a little off one, and the rest has outgrown the tables.

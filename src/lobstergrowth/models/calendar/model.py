@@ -31,7 +31,7 @@ from lobstergrowth.models.calendar.objective import Objective, Observations, Opt
 from lobstergrowth.models.calendar.parameters import Layout
 from lobstergrowth.models.calendar.pieces import GROWTH_GROUPS
 from lobstergrowth.models.calendar.settings import CalendarSettings, numbers
-from lobstergrowth.models.calendar.starts import explore, extended, in_calendar_order
+from lobstergrowth.models.calendar.starts import best_nearby, explore, extended, in_calendar_order
 from lobstergrowth.models.calendar.terms import MATURITY_STATES
 from lobstergrowth.models.likelihood import MAX_FREE_PARAMETERS, bound_check
 
@@ -235,35 +235,36 @@ class MoltCalendar(CalendarSettings):
             ) from None
 
     def _fit(self, frame: pd.DataFrame, group: str, start: Array | None, stop: Flags) -> Estimate:
-        layout = self._layout
-        starts = self._starts(frame, group, stop) if start is None else [layout.point(start[0])]
-        if self.fishing_mortality:  # the windows come from the fit without the fishery
-            unfished = replace(self, legal_size=None, fishing_mortality=None)
-            starts = [unfished._objective(frame, group, None).finish(starts, stop).point]
+        unfished = replace(self, legal_size=None, fishing_mortality=None)
+        objective = unfished._objective(frame, group, None)
         if start is None:
-            starts = [in_calendar_order(layout, point) for point in starts]
-        objective = self._objective(frame, group, starts[0] if self.fishing_mortality else None)
-        return self._result(objective, objective.finish(starts, stop), group, stop)
+            point = best_nearby(objective, self._pooled_start(frame, group, stop), stop)
+            point = in_calendar_order(self._layout, point)
+        else:
+            point = self._layout.point(start[0])
+        optimum, information = objective.finish(point, stop)
+        if self.fishing_mortality:  # the windows stay as they were found without the fishery
+            objective = self._objective(frame, group, optimum.point)
+            optimum, information = objective.finish(optimum.point, stop)
+        return self._result(objective, optimum, information, group, stop)
 
-    def _starts(self, frame: pd.DataFrame, group: str, stop: Flags) -> list[Array]:
-        """The leading optima of the model without covariates."""
+    def _pooled_start(self, frame: pd.DataFrame, group: str, stop: Flags) -> Array:
+        """The best optimum of the model without covariates."""
         simple = Layout(pooled(self))
-        found = [np.array(point) for point in self._found.get(group, ())]
-        if not found:
-            objective = Objective(
-                simple.model, self._observe(simple.model, frame), simple.known(group)
-            )
-            found = [optimum.point for optimum in explore(objective, stop)]
-        return [extended(point, simple, self._layout) for point in found]
+        if group in self._found:
+            return extended(np.array(self._found[group]), simple, self._layout)
+        objective = Objective(simple.model, self._observe(simple.model, frame), simple.known(group))
+        return extended(explore(objective, stop)[0].point, simple, self._layout)
 
-    def _result(self, objective: Objective, optimum: Optimum, group: str, stop: Flags) -> Estimate:
+    def _result(
+        self, objective: Objective, optimum: Optimum, information: Array, group: str, stop: Flags
+    ) -> Estimate:
         layout, point, free = self._layout, optimum.point, objective.free
         values = layout.values(point)
         for name, value in layout.known(group).items():
             values[layout.names.index(name)] = value
         on_bound = free & ((point <= layout.lower) | (point >= layout.upper))
         inside = free & ~on_bound
-        information = objective.information(objective.gradients(point, stop))
         covariance = np.zeros((len(point), len(point)))
         covariance[np.ix_(inside, inside)] = np.linalg.inv(
             information[np.ix_(inside[free], inside[free])]

@@ -1,7 +1,6 @@
 """One group's penalised likelihood under the calendar model, and the climb to its optimum."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ DIFFERENCE = 0.01  # of a parameter's stride: well above the noise of single pre
 TOLERANCE = 1e-3  # in log L
 MOST_EVALUATIONS = 400  # in one climb
 MOST_CLIMBS = 6
+KINDS_PER_PARAMETER = 20  # of records, which are enough for a first guess at the curvature
 
 
 @dataclass(frozen=True)
@@ -140,17 +140,22 @@ class Objective:
         [losses] = self.search.losses([point[self.free]], self.seen.counts, stop)
         return float(-losses @ self.kind_counts)
 
-    def gradients(self, point: Array, stop: Flags, central: bool = True) -> Array:
-        """Of the loss of one animal of each kind, by differences. Shape (n_free, n_kinds)."""
+    def gradients(self, point: Array, stop: Flags, central: bool = True, every: int = 1) -> Array:
+        """Of the loss of one animal of each kind, by differences. Shape (n_free, n_kinds).
+
+        With `every`, only one kind in so many is worked out, and the others are left at 0.
+        """
         here, steps = point[self.free], DIFFERENCE * self.layout.strides[self.free]
         behind = here - np.diag(steps) if central else [here]
-        losses = self.search.losses([*(here + np.diag(steps)), *behind], self.seen.counts, stop)
+        counts = self.seen.counts * (self.seen.kinds % every == 0)
+        losses = self.search.losses([*(here + np.diag(steps)), *behind], counts, stop)
         change = losses[: len(here)] - losses[len(here) :]
         return np.asarray(change / (steps[:, None] * (2 if central else 1)))
 
-    def information(self, gradients: Array) -> Array:
+    def information(self, point: Array, stop: Flags, every: int = 1) -> Array:
         """The sum of squares of the animals' gradients, plus the prior's precision."""
-        squares = (gradients * self.kind_counts) @ gradients.T
+        gradients = self.gradients(point, stop, central=False, every=every)
+        squares = every * (gradients * self.kind_counts) @ gradients.T
         return np.asarray(squares + self.precision[np.ix_(self.free, self.free)])
 
     def climb(
@@ -163,18 +168,20 @@ class Objective:
     ) -> Optimum:
         point = np.where(self.free, np.clip(start, self.layout.lower, self.layout.upper), self.held)
         if curvature is None:
-            curvature = self.information(self.gradients(point, stop, central=False))
+            every = max(len(self.kind_counts) // (KINDS_PER_PARAMETER * len(point)), 1)
+            curvature = self.information(point, stop, every)
         converged, loss, point[self.free], curvature, _ = self.search.minimise(
             point[self.free], curvature, self.seen.counts, evaluations, tolerance, stop
         )
         return Optimum(point, loss, converged, curvature)
 
-    def finish(self, starts: Iterable[Array], stop: Flags) -> Optimum:
-        """The best climb from these starts, begun afresh for as long as that helps."""
-        best = min((self.climb(start, stop) for start in starts), key=lambda found: found.loss)
+    def finish(self, start: Array, stop: Flags) -> tuple[Optimum, Array]:
+        """Climb, and begin afresh for as long as that helps. Also gives the `information` there."""
+        best = self.climb(start, stop)
         least_gain = max(10 * TOLERANCE, 1e-6 * self.kind_counts.sum())
         for _ in range(MOST_CLIMBS):
-            before, best = best, self.climb(best.point, stop)
+            information = self.information(best.point, stop)
+            before, best = best, self.climb(best.point, stop, curvature=information)
             if best.converged and best.loss > before.loss - least_gain:
-                return best
-        return Optimum(best.point, best.loss, False, best.curvature)
+                return best, information
+        return replace(best, converged=False), information

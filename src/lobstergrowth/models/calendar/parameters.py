@@ -26,6 +26,7 @@ SIZE_UNIT = 0.18  # of the reference size: slopes have their priors per this man
 BEND_SD = 0.15  # of the spline's change of slope at a knot, for sizes in tenths of the reference
 NO_OUTLIERS = -60.0  # as a logit
 BOTH = ("lower", "upper")
+Pair = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ def _slot(
     unit: str,
     place: int,
     scale: str,
-    prior: tuple[float, float],
-    bounds: tuple[float, float],
+    prior: Pair,
+    bounds: Pair,
     stride: float = 1.0,
 ) -> Slot:
     parameter = Parameter(name, symbol, unit, *bounds, positive=scale != "plain", harmless=BOTH)
@@ -61,6 +62,7 @@ def _slot(
 def _increment_slots(model: CalendarSettings) -> Iterator[Slot]:
     largest = model._band * model._cell
     advice = f"The increments press on their limit. Try `largest_increment={2 * largest:.3g}`."
+    prior: Pair
     prior, bounds = (0.05 * model._reference, 1), (0.135 * model._width, 0.8 * largest)
     for place, size in enumerate(model._knot_sizes):
         name, unit = f"increment:knot{place + 1}", f"mm at {size:g} mm"
@@ -81,6 +83,8 @@ def _increment_slots(model: CalendarSettings) -> Iterator[Slot]:
 
 def _window_slots(model: CalendarSettings) -> Iterator[Slot]:
     per_mm = 1 / (SIZE_UNIT * model._reference)
+    prior: Pair
+    bounds: Pair
     for window in range(model._window_count):
         name, first = f"window{window + 1}", FIRST_WINDOW + PER_WINDOW * window
         unit = f"logit at {model._reference:g} mm"
@@ -115,7 +119,7 @@ def _maturity_slots(model: CalendarSettings) -> Iterator[Slot]:
         yield _slot("mature:increment", "", unit, MATURE_INCREMENT, "plain", (0, 1), (-4, 2), 0.5)
         yield _slot("mature:molt", "", "logit", MATURE_MOLT, "plain", (0, 3), (-12, 6), 2)
     size, (half, most) = model._reference, model.ogive or model._ogive
-    prior, bounds = (half, 0.25 * size), (0, max(10 * size, 2 * half))
+    prior, bounds = (half, 0.25 * size), (0.0, max(10 * size, 2 * half))
     yield _slot("maturing:size", "", "mm at 50%", MATURING_SIZE, "plain", prior, bounds, size / 20)
     prior, bounds = (most - half, 1), (min(model._cell, most - half), max(10 * size, most))
     yield _slot(

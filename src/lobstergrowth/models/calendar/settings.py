@@ -61,8 +61,8 @@ class CalendarSettings(Model):
     _saw_maturing: bool = False  # whether maturity was recorded at recapture
     _saw_molts: bool = False  # whether `molted` was recorded, or single molts were given
     _molts_a_year: Sequence[float] = ()  # the fewest and most, of calendars that fit about as well
-    # By group: the best optima found while the windows were chosen, which the fit then refines.
-    _found: Mapping[str, Sequence[Sequence[float]]] = field(default_factory=dict, compare=False)
+    # By group: the best optimum found while the windows were chosen, which the fit then refines.
+    _found: Mapping[str, Sequence[float]] = field(default_factory=dict, compare=False)
     _molts_hash: str = ""  # stands for `molts` when models are compared
 
     def __post_init__(self) -> None:
@@ -144,8 +144,9 @@ class CalendarSettings(Model):
         return self.knots or self._knots or (40.0, 50.0, 60.0, 70.0)  # the last, until it is bound
 
     @property
-    def _size_limits(self) -> Sequence[float]:
-        return self._limits if self.knots is None else (self.knots[0], self.knots[-1])
+    def _size_limits(self) -> tuple[float, float]:
+        sizes = self._limits if self.knots is None else self.knots
+        return sizes[0], sizes[-1]
 
     @property
     def _reference(self) -> float:
@@ -212,7 +213,8 @@ class CalendarSettings(Model):
             if np.isnan(values).any():
                 found = frame[name][np.isnan(values)].iloc[0]
                 raise DataError(f"{name} must be a number in this fit, not {found!r}.")
-            columns.append(np.clip(values, *self._spans[name])[:, None] - centre)
+            least, greatest = self._spans[name]
+            columns.append(np.clip(values, least, greatest)[:, None] - centre)
         return np.hstack(columns)
 
     def _error_groups(self, frame: pd.DataFrame) -> Array:

@@ -1,5 +1,7 @@
 """The search for the calendar model's best optimum, with no start values from the user."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from lobstergrowth._utils.parallel import Flags
@@ -13,16 +15,71 @@ FIRST_EVALUATIONS = 20  # from each start
 FINISHED = 2  # the best starts, which are followed to their optima
 ROUGH_TOLERANCE = 0.02  # in log L
 
+MOVE, MOVED_SD = 0.15, 0.06  # years: how far a window is moved, and the SD that all then start from
+MOVE_EVALUATIONS = 12
+MOVES_FINISHED = 3
+SAME_OPTIMUM, CLEAR_GAIN = 0.15, 0.5  # in log L
+MOST_ROUNDS = 3
+
 
 def explore(objective: Objective, stop: Flags) -> list[Optimum]:
     """The leading optima, best first."""
     begun = [objective.climb(start, stop, FIRST_EVALUATIONS) for start in _starts(objective)]
-    begun.sort(key=lambda found: found.loss)
-    finished = [
-        objective.climb(found.point, stop, tolerance=ROUGH_TOLERANCE, curvature=found.curvature)
-        for found in begun[:FINISHED]
-    ]
-    return sorted(finished, key=lambda found: found.loss)
+    finished = [_followed(objective, found, stop) for found in sorted(begun, key=_loss)[:FINISHED]]
+    return sorted(finished, key=_loss)
+
+
+def best_nearby(objective: Objective, start: Array, stop: Flags) -> Array:
+    """Climb from `start`, and then try other dates for its windows.
+
+    Tags place molts only roughly in the year, so optima that differ in one window are common.
+    """
+    best = objective.climb(start, stop, tolerance=ROUGH_TOLERANCE)
+    for _ in range(MOST_ROUNDS):
+        curvature, before = objective.information(best.point, stop), best.loss
+        begun = [
+            objective.climb(moved, stop, MOVE_EVALUATIONS, ROUGH_TOLERANCE, curvature)
+            for moved in _with_moved_windows(objective.layout, best.point)
+        ]
+        others = [found for found in begun if abs(found.loss - before) > SAME_OPTIMUM]
+        for found in sorted(others, key=_loss)[:MOVES_FINISHED]:
+            best = min(best, _followed(objective, found, stop), key=_loss)
+        if best.loss > before - CLEAR_GAIN:
+            break
+    return best.point
+
+
+def _loss(optimum: Optimum) -> float:
+    return optimum.loss
+
+
+def _followed(objective: Objective, begun: Optimum, stop: Flags) -> Optimum:
+    return objective.climb(begun.point, stop, tolerance=ROUGH_TOLERANCE, curvature=begun.curvature)
+
+
+def _with_moved_windows(layout: Layout, point: Array) -> Iterator[Array]:
+    """Each window earlier and later, and the chances of molting passed round among the windows."""
+    if not layout.model._dated:
+        return
+    places, narrowed = _window_places(layout), point.copy()
+    narrowed[places["sd"]] = np.log(MOVED_SD)
+    for window, centre in enumerate(places["centre"]):
+        for move in (-MOVE, MOVE):
+            moved = narrowed.copy()
+            moved[centre] += move
+            yield moved
+        passed = narrowed.copy()
+        for term in ("molt", "size"):
+            passed[places[term]] = np.roll(point[places[term]], window)
+        yield passed
+
+
+def _window_places(layout: Layout) -> dict[str, list[int]]:
+    windows = range(1, layout.model._window_count + 1)
+    return {
+        term: [layout.names.index(f"window{window}:{term}") for window in windows]
+        for term in ("molt", "size", "centre", "sd")
+    }
 
 
 def _starts(objective: Objective) -> list[Array]:
@@ -65,11 +122,7 @@ def in_calendar_order(layout: Layout, point: Array) -> Array:
     is_named = any(name.startswith("window") for name in (*model.fixed, *model.priors))
     if not model._dated or model._months or is_named:
         return point
-    point = point.copy()
-    places = {
-        term: [layout.names.index(f"window{k + 1}:{term}") for k in range(model._window_count)]
-        for term in ("molt", "size", "centre", "sd")
-    }
+    point, places = point.copy(), _window_places(layout)
     years, centres = np.divmod(point[places["centre"]], 1)
     order = np.argsort(centres)
     point[places["centre"]], point[places["sd"]] = centres[order], point[places["sd"]][order]

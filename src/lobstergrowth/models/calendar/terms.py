@@ -31,6 +31,7 @@ from lobstergrowth.models.renewal.mixture import Outliers
 
 Columns = dict[str, Array]
 Indices = NDArray[np.intp]
+Ties = NDArray[np.bool_]
 MATURITY_STATES = ("immature", "mature")
 
 
@@ -65,7 +66,7 @@ class Terms:
         return len(self.columns["size"])
 
     def changed(self, **columns: ArrayLike) -> "Terms":
-        full = {name: np.zeros(len(self)) + column for name, column in columns.items()}
+        full = {name: np.full(len(self), column, float) for name, column in columns.items()}
         return replace(self, columns=self.columns | full)
 
     def at(self, rows: np.ndarray) -> "Terms":
@@ -80,7 +81,7 @@ def maturity_of(model: CalendarSettings, frame: pd.DataFrame) -> Array:
     if model.maturity is None:
         return np.zeros(len(frame))
     if "maturity" in frame and frame["maturity"].isin(MATURITY_STATES).all():
-        return (frame["maturity"] == "mature").to_numpy(float)
+        return np.asarray(frame["maturity"] == "mature", float)
     return states_of(frame, "mature")
 
 
@@ -101,7 +102,7 @@ def releases(model: CalendarSettings, frame: pd.DataFrame) -> Terms:
     )
 
 
-def recaptures(model: CalendarSettings, frame: pd.DataFrame) -> tuple[Terms, Array]:
+def recaptures(model: CalendarSettings, frame: pd.DataFrame) -> tuple[Terms, Ties]:
     """A term for each record as it was observed, and which of them are ties.
 
     An increment is known to the interval of the model's resolution that holds it. A tie lies on
@@ -125,7 +126,7 @@ def recaptures(model: CalendarSettings, frame: pd.DataFrame) -> tuple[Terms, Arr
     return terms, tied
 
 
-def single_molts(model: CalendarSettings, molts: pd.DataFrame) -> tuple[Terms, Array]:
+def single_molts(model: CalendarSettings, molts: pd.DataFrame) -> tuple[Terms, Ties]:
     """As `recaptures`, for molts that were seen one at a time."""
     as_tags = molts.assign(
         release_size=molts["premolt_size"], recapture_size=molts["postmolt_size"], days=0.0
