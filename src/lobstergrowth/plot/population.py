@@ -158,7 +158,7 @@ def leslie(result: Depletion, *, catch_unit: str = "catch units") -> "Figure":
         ax.annotate(text, point, xytext=(9, 4), textcoords="offset points", color=colour(1))
     ax.set_ylim(0, 1.15 * max(line.y.max(), line.at(0.0)))
     ax.set_xlabel(f"Catch in earlier periods ({plain(catch_unit)})")
-    ax.set_ylabel(f"Catch per unit of effort ({plain(catch_unit)})")
+    ax.set_ylabel(f"Catch per unit of effort\n({plain(catch_unit)})")
     ax.legend(frameon=False, loc="upper right")
     return figure
 

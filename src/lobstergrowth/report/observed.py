@@ -15,13 +15,13 @@ from lobstergrowth.models.base import increments
 from lobstergrowth.plot.chart import Mark, Panel
 from lobstergrowth.plot.classes import classes, mean_and_error
 from lobstergrowth.plot.growth import PREMOLT, STEP, YEARLY
+from lobstergrowth.projection.matrix_checks import sizes_studied
 from lobstergrowth.report.answer import starting_sizes
 
 RELEASE = "Size at release (mm)"
 FEWEST_NEAR_A_YEAR = 50  # animals: with fewer, other times at liberty are scaled to a year
 SCALED_YEARS = (0.5, 2.0)
 CROPPED = 0.01  # the share of the observed growth at each end that may lie beyond the axis
-STRAY = 0.005  # the share of the animals at each end that may not set a range
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def curve_marks(
     if band and curve["lower"].notna().any():
         limits = curve["lower"], curve["upper"]
         marks.append(Mark("band", curve["size"], None, *limits, series, "95% interval"))
-    studied = weighted_quantile(starting_sizes(records), animal_counts(records), [STRAY, 1 - STRAY])
+    studied = np.array(sizes_studied(records))
     sizes = np.union1d(curve["size"], studied.clip(curve["size"].min(), curve["size"].max()))
     growth = np.interp(sizes, curve["size"], curve["growth"])
     inside = (sizes >= studied[0]) & (sizes <= studied[1])

@@ -23,13 +23,14 @@ from lobstergrowth.report import headline, layout
 from lobstergrowth.report.answer import Answer, amount, bins_at, interval_text
 from lobstergrowth.report.consequences import Rivals
 from lobstergrowth.report.layout import Table
-from lobstergrowth.report.observed import STRAY
 from lobstergrowth.report.opening import Opening
 from lobstergrowth.report.recommended import Recommended
 from lobstergrowth.report.rendering import attempt, render
 from lobstergrowth.report.summary import joined
 
 SAVED = "recommended_matrices.lgz"
+# Quantiles of size. Beyond them a stratum's band is so wide that it would set the scale.
+SIZES_SHOWN = [0.005, 0.995]
 
 
 def recommendation_page(
@@ -110,7 +111,7 @@ class Contents:
         column, growth, panels = str(self.found.stratified_by), self.found.growth, []
         for answer in self.opening.answers:
             strata = headline.strata_growth(self.found, answer)
-            first, last = bins_at(answer.matrices.edges, answer.records, [STRAY, 1 - STRAY])
+            first, last = bins_at(answer.matrices.edges, answer.records, SIZES_SHOWN)
             recorded = labels(answer.records[column].dropna())
             for level in strata.loc[strata["own_estimate"], "stratum"]:
                 records = answer.records.loc[recorded.index[recorded == level]]
