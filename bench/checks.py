@@ -1,6 +1,7 @@
 """How often the checks of misfit name a fault, how often they fail for none, and what they cost.
 
-All the data are simulated. Run as `python bench/checks.py [faults|advice|clean|cost] [samples]`.
+All the data are simulated. Run as
+`python bench/checks.py [faults|advice|clean|calibration|cost] [samples]`.
 """
 
 import sys
@@ -130,6 +131,16 @@ def clean(count):
             print(f"  {case:50} {sum(map(bool, found))} of {runs} {by_check}", flush=True)
 
 
+def calibration(count):
+    print("Clean samples of about a year at liberty whose annual matrix fails `calibration`")
+    for n in (60, 600):
+        rng, failed = np.random.default_rng(5), 0
+        for _ in range(count):
+            fit = fit_quietly(lg.Francis(), samples.clean(rng, n, days=(335, 396)))
+            failed += not lg.calibration(fit, edges=range(50, 131, 4)).checks.ok
+        print(f"  n = {n:<5} {failed} of {count}", flush=True)
+
+
 def labelled(tags, rng):
     return replace(tags, frame=tags.frame.assign(**samples.labels(rng, len(tags.frame))))
 
@@ -163,7 +174,7 @@ def cost(count):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lg.GrowthWarning)
-    parts = {"faults": faults, "advice": advice, "clean": clean, "cost": cost}
+    parts = {part.__name__: part for part in (faults, advice, clean, calibration, cost)}
     for name in sys.argv[1:2] or parts:
         with using_threads(1):
             parts[name](int(sys.argv[2]) if len(sys.argv) > 2 else 200)
