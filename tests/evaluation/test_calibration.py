@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from evaluation_samples import YEAR, as_tags, molt_tags, quiet_fit
+from misfit_samples import as_advised
 from scipy import stats
 
 import lobstergrowth as lg
@@ -75,6 +76,14 @@ def test_the_table_matches_a_version_with_random_draws(fit):
 def test_a_failure_is_named(fit, fault, words):
     with pytest.warns(lg.GrowthWarning, match=words):
         calibration(fit, yearly_tags(2000, 5, **fault), edges=EDGES)
+
+
+@pytest.mark.parametrize("fault", [{"north": 1.8}, {"large": 0.4}])
+def test_the_advice_mends_the_matrix(fault):
+    tags = yearly_tags(1500, 6, **fault)
+    (failed,) = quiet_calibration(quiet_fit(lg.Francis(), tags), edges=EDGES).checks.failed
+    model, by = as_advised(lg.Francis(), failed.message)
+    assert quiet_calibration(quiet_fit(model, tags, by), edges=EDGES).checks.ok
 
 
 def test_longer_records_are_judged_apart_by_the_power_of_the_matrix(fit):

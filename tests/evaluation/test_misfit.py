@@ -115,6 +115,10 @@ def test_fixing_the_scatter_does_not_excuse_a_narrow_range():
     assert "narrow range" in failures(lg.Fabens(fixed={"sigma": 1}), sample("narrow_range"))
 
 
+def test_one_animals_records_do_not_pass_for_a_narrow_range():
+    assert not failures(lg.Francis(), with_frame(samples.clean(np.random.default_rng(1), 60), id=7))
+
+
 def test_a_column_known_only_at_recapture_is_never_offered():
     tags = sample("slow_area")
     renamed = replace(tags, frame=tags.frame.rename(columns={"area": "recapture_area"}))
@@ -152,6 +156,11 @@ def test_cra5_names_the_area_and_the_batches(cra5):
     found = failures(lg.Francis(outliers=True), cra5, "sex")
     assert found["strata"].startswith("Growth differs by RelStatArea")
     assert "`cluster=['RelStatArea', 'RelYear']`" in found["batches"]
+
+
+def test_small_areas_are_not_advised_as_groups_of_a_fit_in_steps(cra5):
+    message = failures(lg.DoubleRegression(), cra5, "sex")["strata"]
+    assert message.endswith("`MoltRenewal(factors=['RelStatArea'])`.")
 
 
 def test_without_batches_the_test_of_levels_is_an_analysis_of_variance():

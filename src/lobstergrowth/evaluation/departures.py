@@ -47,6 +47,7 @@ class Departures:
         return Departures(*(getattr(self, field.name)[keep] for field in fields(self)))
 
 
+@np.errstate(invalid="ignore")  # a record that the fit cannot predict is dropped
 def departures(fit: Fit, frames: Groups) -> list[Departures]:
     """For each of a fit's groups, given its records."""
     assert fit.data is not None

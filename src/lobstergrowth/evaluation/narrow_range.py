@@ -16,6 +16,7 @@ from lobstergrowth.evaluation.departures import Departures
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
 
+FEWEST_ANIMALS = 4  # whose sizes can stand for those of all the records
 NARROW = 0.08  # the CV of size, which is that of sizes spread evenly from 60 to 80 mm
 # The standard error of d log(growth) / d log(size). That slope is -1 half way to L_inf.
 MOST_SLOPE_ERROR = 0.25
@@ -27,7 +28,7 @@ def narrow_range_checks(
     """`gradients` has a row for each record, and a column for each parameter that is not fixed."""
     counts, sizes = found.counts, found.sizes
     weights = counts * found.predicted**2
-    if not weights.any():
+    if not weights.any() or counts.sum() < FEWEST_ANIMALS:
         return
     # As in Gulland and Holt's plot, an animal tells of growth at its size half way through.
     halfway = sizes + found.predicted / 2

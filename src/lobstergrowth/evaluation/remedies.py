@@ -5,26 +5,29 @@ import math
 import numpy as np
 import pandas as pd
 
-from lobstergrowth.data.records import Tags
+from lobstergrowth.data.records import Tags, animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.inference.result import Fit
 
-FEWEST_IN_GROUP = 20  # records, for `by` to be worth suggesting
+# Animals in each group, for `by` to be worth suggesting. A fit in steps uses only some of them.
+FEWEST_IN_GROUP, FEWEST_FOR_STEPS = 20, 500
 CURVE_OPTIONS = ("seasonal", "outliers", "bias")
 
 
 def for_stratum(fit: Fit, column: str, frame: pd.DataFrame) -> str:
     """How to give each level of `column` its own growth."""
     settings = fit.model._settings()
+    is_stepwise = isinstance(fit.data, Tags) and not fit._growth().has_formula
     if column == "release_month":
-        return "Try `seasonal=True`." if "seasonal" in settings else "Try `Francis(seasonal=True)`."
+        if "seasonal" in settings:
+            return "Try `seasonal=True`."
+        return f"Try `{'MoltRenewal' if is_stepwise else 'Francis'}(seasonal=True)`."
     if "factors" in settings and column != "sex":
         return f"Try `factors={[*(settings['factors'] or ()), column]!r}`."
     by = [*fit.by, column]
-    if (
-        not isinstance(fit.data, Tags)
-        or frame.groupby(by, observed=True).size().min() >= FEWEST_IN_GROUP
-    ):
+    animals = frame.assign(count=animal_counts(frame)).groupby(by, observed=True)["count"].sum()
+    fewest = FEWEST_FOR_STEPS if is_stepwise else FEWEST_IN_GROUP
+    if not isinstance(fit.data, Tags) or animals.min() >= fewest:
         return f"Try `by={by!r}`."
     return f"Some levels are too small to fit alone, so try `MoltRenewal(factors={[column]!r})`."
 

@@ -72,7 +72,7 @@ def strata_checks(fit: Fit, groups: Sequence[Departures], columns: list[str]) ->
     important = list(table[table["matters"]].index.unique("column"))
     if not important:
         screened = listed(list(table.index.unique("column")))
-        yield Check("strata", True, f"Growth shows no large difference by {screened}.")
+        yield Check("strata", True, f"Growth shows no large, clear difference by {screened}.")
         return
     column, *others = important
     levels = table.loc[[column]].droplevel("column")
