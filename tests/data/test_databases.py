@@ -101,12 +101,16 @@ def test_every_header_may_name_its_stage():
     assert set(tags.frame["sex"]) == {"female"}
 
 
-@pytest.mark.parametrize("said_by", ["headers", "sheets", "column"])
+@pytest.mark.parametrize("said_by", ["headers", "one header", "sheets", "column", "flag"])
 def test_a_recapture_before_its_release_is_not_taken_for_the_release(said_by):
     back = BACK.copy()
     back.loc[:1, "Date"] = OUT["Date"][:2] - pd.Timedelta(days=30)
     back.loc[2, "Tag"] = 555
     source, sheet = [staged(OUT, "Release"), staged(back, "Recapture")], None
+    if said_by == "one header":
+        source = [OUT, staged(back, "Recapture")]
+    if said_by == "flag":
+        source = pd.concat([OUT.assign(Recapture="N"), back.assign(Recapture="Y")])
     if said_by == "sheets":
         source, sheet = io.BytesIO(workbook({"Releases": OUT, "Recaptures": back})), "*"
     if said_by == "column":
@@ -221,3 +225,31 @@ def test_another_sex_at_recapture():
     table = TRUTH.assign(**{"Release sex": "F", "Recapture sex": ["M", "", *["f"] * 38]})
     with pytest.warns(lg.GrowthWarning, match=r"two sexes \(row 0\)"):
         assert_true(lg.read_tags(table))
+
+
+def test_two_lists_side_by_side_are_not_records():
+    shifted = pd.concat([BACK[:30], BACK[:29:-1]], ignore_index=True)
+    table = staged(OUT, "Release").join(shifted.add_prefix("Recap ")).assign(Days=300)
+    with pytest.warns(lg.GrowthWarning):
+        flagged = lg.read_tags(table.drop(columns=["Release date", "Recap Date"])).flagged
+    assert flagged["row"][flagged["reason"].str.contains("another row")].tolist() == [
+        *range(30, 40)
+    ]
+
+
+def test_whole_records_among_captures_are_not_lost_in_silence():
+    whole = TRUTH[:10].set_axis(["Tag", "Date1", "Date2", "CL1", "CL2"], axis=1)
+    with pytest.warns(lg.GrowthWarning, match="Left out 10 rows"):
+        assert_true(lg.read_captures([whole, pd.concat([OUT[10:], BACK[10:]])]), TRUTH[10:])
+
+
+def test_a_source_with_ambiguous_dates_beside_one_without():
+    truth = TRUTH[TRUTH["recapture_date"].dt.day <= 12]
+    back = BACK.loc[truth.index]
+
+    def written(table, spelling):
+        return table.assign(Date=table["Date"].dt.strftime(spelling))
+
+    out = written(OUT, "%m/%d/%Y")
+    assert_true(as_suggested([written(back, "%m/%d/%Y"), out], 'with date_order="mdy"$'), truth)
+    assert_true(lg.read_captures([out, written(back, "%d/%m/%Y")], date_order="dmy"), truth)

@@ -211,16 +211,16 @@ def test_a_further_sex_code_is_named_as_the_same_tags_show(doubted, code, sex):
         "61.5;68.2;440 days\n7.1 cm;80;2 years\n61;NA;9 days",
     ],
 )
-def test_a_slip_in_the_sex_does_not_make_99_a_placeholder(doubted):
-    rows = [f"{tag},{sex},60,{tag / 2 + 20},90" for tag in range(97, 102) for sex in "FM"]
-    tags = doubted("two sexes", "\n".join(["Tag,Sex,L1,L2,days", *rows]))
-    assert tags.frame["id"].value_counts()["99"] == 2
-
-
 def test_units_in_cells(read, rows):
     with pytest.warns(lg.GrowthWarning, match="missing"):
         frame = read(f"L1;L2;Time at liberty\n{rows}").frame
     np.testing.assert_allclose(frame, [[61.5, 68.2, 440], [71, 80, 730.5]])
+
+
+def test_a_slip_in_the_sex_does_not_make_99_a_placeholder(doubted):
+    rows = [f"{tag},{sex},60,{tag / 2 + 20},90" for tag in range(97, 102) for sex in "FM"]
+    tags = doubted("two sexes", "\n".join(["Tag,Sex,L1,L2,days", *rows]))
+    assert tags.frame["id"].value_counts()["99"] == 2
 
 
 def test_short_headers_for_the_parts_of_two_dates(read):

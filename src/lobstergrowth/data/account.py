@@ -9,7 +9,7 @@ import pandas as pd
 
 from lobstergrowth.data.agreement import doubts_about_sizes
 from lobstergrowth.data.factors import labels
-from lobstergrowth.data.parsing import headers, limits
+from lobstergrowth.data.parsing import dates, headers, limits
 from lobstergrowth.data.parsing.cells import counted, listed
 from lobstergrowth.data.parsing.options import Question, hint
 from lobstergrowth.data.reading import Reading, Values
@@ -65,8 +65,13 @@ class Account:
         room = limits.RECORD_BYTES * sum(len(reading.kept) for reading in self.readings)
         for reading in self.readings:
             limits.require_memory(room)
-            with within(reading.table.name, len(self.readings) > 1):
-                values = read_values(reading)
+            try:
+                with within(reading.table.name, reading.several_sources):
+                    values = read_values(reading)
+            except Question as question:
+                if "date_order" in question.answer:
+                    question.answer["date_order"] = self._usual_order(question.answer["date_order"])
+                raise
             rows = pd.Index(reading.table.rows[reading.kept], name="row")
             parts.append(pd.DataFrame({name: values[name][reading.kept] for name in values}, rows))
         limits.require_memory(room)
@@ -75,6 +80,12 @@ class Account:
         if any("count" in part for part in parts):  # A row of the other sources is one animal.
             parts = [part if "count" in part else part.assign(count=1) for part in parts]
         return _stacked(parts)
+
+    def _usual_order(self, otherwise: str) -> str:
+        """The order of day and month that is evident in most of the sources' columns of dates."""
+        found = [item for reading in self.readings for item in reading.found.items()]
+        orders = [dates.evident_order(column) for name, column in found if name.endswith("date")]
+        return max((otherwise, "dmy", "mdy"), key=orders.count)
 
     def require_records(self, frame: pd.DataFrame) -> None:
         if frame.empty:

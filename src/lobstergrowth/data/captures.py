@@ -1,7 +1,6 @@
 """Tag recaptures, paired up from one row for each capture."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -120,14 +119,14 @@ def assemble_captures(account: Account) -> Tags:
     return Tags(**account.finish(frame), measurement_error=error)
 
 
-def _values(reading: Reading, several_sources: bool) -> Values:
+def _values(reading: Reading) -> Values:
     """One source's captures. `day` counts from 1970, or from the zero of the source's times."""
     [size] = reading.sizes("size")
     values = reading.animals() | {"size": size} | read_counts(reading, size)
     values |= states.read_states(reading, "molted", "mature", "recapture_mature")
     if "recapture_mature" in values:  # In a file of recaptures, this is the state at the capture.
         values["mature"] = values.pop("recapture_mature")
-    values |= read_second_tags(reading) | {"stage": stages.read_stages(reading, several_sources)}
+    values |= read_second_tags(reading) | {"stage": stages.read_stages(reading)}
     untagged = pd.isna(values["id"]) & pd.isna(values.get("second_id", values["id"]))
     reading.exclude(untagged, "id is missing")
     reading.require_size("size", size)
@@ -144,7 +143,7 @@ def _values(reading: Reading, several_sources: bool) -> Values:
 
 def _histories(account: Account) -> pd.DataFrame:
     """The usable captures in order of `animal` and time, indexed by row."""
-    captures = account.usable_rows(partial(_values, several_sources=len(account.readings) > 1))
+    captures = account.usable_rows(_values)
     account.require_records(captures)
     if "date" in captures and captures["date"].isna().any():
         raise DataError("Some sources have dates and others have times. Give dates in all.")

@@ -53,6 +53,7 @@ class Reading:
         several_sources: bool,
     ) -> None:
         self.table, self.layout, self.options, self.chosen = table, layout, options, chosen
+        self.several_sources = several_sources
         self.match = matching.match(table.columns, layout, chosen, several_sources)
         self.found = self.match.found
         self.kept = np.ones(len(table.rows), dtype=bool)

@@ -4,13 +4,14 @@ Captures are paired in order of date alone. Their stages show when that order ca
 """
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from lobstergrowth.data.account import Account
 from lobstergrowth.data.parsing import headers
-from lobstergrowth.data.parsing.cells import Column, as_text, is_missing
+from lobstergrowth.data.parsing.cells import Cell, Column, as_text, is_missing
 from lobstergrowth.data.reading import Reading
 
 RELEASE, RECAPTURE = 0.0, 1.0
@@ -19,31 +20,41 @@ HOLDING_DAYS = 30  # A recaptured animal may be kept this long before it is rele
 _RELEASES = "releases?|released|liberacion(?:es)?"
 _TAGGING = f"{_RELEASES}|rel|tagged|tagging|mark|marked|marking|marcaje"
 _RECAPTURES = "recaps?|recapture[sd]?|returns?|returned|recover(?:y|ed|ies)|recapturas?"
+_IS_RECAPTURE = dict.fromkeys(["y", "yes", "true", "1"], RECAPTURE)
+_IS_RECAPTURE |= dict.fromkeys(["n", "no", "false", "0"], RELEASE)
 
 
-def read_stages(reading: Reading, several_sources: bool) -> np.ndarray:
+def read_stages(reading: Reading) -> np.ndarray:
     """`RELEASE`, `RECAPTURE` or NaN for each row: by its source's name or headers, or a column."""
-    if several_sources:
+    if reading.several_sources:
         own = [reading.found[name].header for name in ("date", "size") if name in reading.found]
         said = [_stage(reading.table.sheet or reading.table.name, _RELEASES)]
         said += [_stage(header, _TAGGING) for header in own]
+        if any((headers.name_of(h, headers.TAGS) or "").startswith("recapture") for h in own):
+            said.append(RECAPTURE)  # Such as "CL2".
         if len(stages := {stage for stage in said if not np.isnan(stage)}) == 1:
             return np.full(len(reading.kept), stages.pop())
     events = event_column(reading)
     if events is None:
         return np.full(len(reading.kept), np.nan)
-    return events.each(lambda cell: _stage(as_text(cell), f"{_TAGGING}|new"), float)
+    return events.each(partial(_stage_of_cell, header=events.header), float)
 
 
 def event_column(reading: Reading) -> Column | None:
-    """A column with one word for a release and one for a recapture, whatever its header."""
+    """A column with one word for a release and one for a recapture."""
     for column in reading.unclaimed():
         if len(column.cells) > 8:
             continue
         words = {as_text(cell).lower() for cell in column.cells if not is_missing(cell)}
-        if sorted(_stage(word, f"{_TAGGING}|new") for word in words) == [RELEASE, RECAPTURE]:
+        if sorted(_stage_of_cell(word, column.header) for word in words) == [RELEASE, RECAPTURE]:
             return column
     return None
+
+
+def _stage_of_cell(cell: Cell, header: str) -> float:
+    if re.fullmatch("(?:is)?recap(?:tured?)?(?:flag|yn)?", headers.key(header)):
+        return _IS_RECAPTURE.get(as_text(cell).lower(), np.nan)
+    return _stage(as_text(cell), f"{_TAGGING}|new")
 
 
 def _stage(text: str, release_words: str) -> float:
@@ -63,9 +74,14 @@ def _first_release(captures: pd.DataFrame) -> pd.Series:
 
 def without_stray_recaptures(account: Account, captures: pd.DataFrame) -> pd.DataFrame:
     """Leave out the recaptures that come before their tag's release, or that stand alone."""
-    if not (captures["stage"] == RELEASE).any():
+    is_recapture = captures["stage"] == RECAPTURE
+    if not is_recapture.any():
         return captures
-    is_recapture, released = captures["stage"] == RECAPTURE, _first_release(captures)
+    others = captures[~is_recapture]
+    if others["stage"].isna().all() and others["animal"].is_unique:
+        # Beside a file of recaptures, one that has each tag once must hold the releases.
+        captures = captures.assign(stage=captures["stage"].fillna(RELEASE))
+    released = _first_release(captures)
     early = is_recapture & (captures["day"] < released)
     if early.sum() > (is_recapture & released.notna()).sum() / 2:
         # The words mean something else, as in a column of what later became of each animal.

@@ -20,7 +20,7 @@ from lobstergrowth.errors import DataError
 _KINDS = {
     "prefix": "prefix|prefijo|letters?",
     "series": "series?",
-    "colour": "colou?r|col",
+    "colour": "colou?r|col|clr",
     "suffix": "suffix",
     "type": "(?<=tag)type|(?:type|tipo)(?=(?:of|de)?(?:tag|marca))",
 }

@@ -14,6 +14,7 @@ from lobstergrowth.data.account import Account
 from lobstergrowth.data.attempts import read_records
 from lobstergrowth.data.counts import read_counts
 from lobstergrowth.data.parsing import dates, headers
+from lobstergrowth.data.parsing.cells import Column
 from lobstergrowth.data.parsing.numerals import to_number
 from lobstergrowth.data.parsing.options import DAYS, Options, column_hint
 from lobstergrowth.data.reading import Reading, Values
@@ -21,6 +22,7 @@ from lobstergrowth.data.records import Tags
 from lobstergrowth.data.sexes import SEXES, read_sex
 from lobstergrowth.data.size_classes import LIMITS, read_classes
 from lobstergrowth.data.sources import Source
+from lobstergrowth.data.tag_numbers import read_ids
 from lobstergrowth.errors import DataError
 
 
@@ -125,19 +127,33 @@ def _values(reading: Reading) -> Values:
     values = (read_classes(reading) or _sizes(reading)) | _times(reading) | reading.animals()
     if "sex" in values:
         _flag_changes_of_sex(reading, values["sex"])
+    if "id" in values:
+        _flag_changes_of_tag(reading, values["id"])
     values |= read_counts(reading, values["release_size"])
     return values | states.read_states(reading, "molted", "mature", "recapture_mature")
 
 
+def _at_recapture(reading: Reading, name: str) -> list[Column]:
+    """Any columns with the `id` or `sex` at recapture. They stay as covariates."""
+    pattern = headers.STAGED_ANIMAL[f"recapture_{name}"]
+    return [c for c in reading.unclaimed() if re.fullmatch(pattern, headers.key(c.header))]
+
+
 def _flag_changes_of_sex(reading: Reading, at_release: np.ndarray) -> None:
     """Another sex at recapture suggests that the tag was misread."""
-    for column in reading.unclaimed():
-        if re.fullmatch(headers.STAGED_ANIMAL["recapture_sex"], headers.key(column.header)):
-            with suppress(DataError):  # The column is only a covariate, so it raises no question.
-                later = read_sex(column, reading.options.sex_codes or {})
-                known = pd.Series(at_release).isin(SEXES) & pd.Series(later).isin(SEXES)
-                changed = known.to_numpy() & (later != at_release)
-                reading.flag(changed, "its tag number has two sexes")
+    for column in _at_recapture(reading, "sex"):
+        with suppress(DataError):  # A covariate raises no question.
+            later = read_sex(column, reading.options.sex_codes or {})
+            known = pd.Series(at_release).isin(SEXES) & pd.Series(later).isin(SEXES)
+            reading.flag(known.to_numpy() & (later != at_release), "its tag number has two sexes")
+
+
+def _flag_changes_of_tag(reading: Reading, at_release: np.ndarray) -> None:
+    """Two lists side by side look like records, but each row is of two animals."""
+    for column in _at_recapture(reading, "id"):
+        later = pd.Series(read_ids(column, reading.table), dtype="str").str.removesuffix(".0")
+        of_another = later.notna() & later.isin(at_release) & (later != at_release)
+        reading.flag(of_another.to_numpy(), "the tag at recapture was released in another row")
 
 
 def _sizes(reading: Reading) -> Values:

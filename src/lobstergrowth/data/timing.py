@@ -27,7 +27,11 @@ def occasions(
     """The dates of those occasions that have them. Rows with an unreadable date are flagged."""
     names = [f"{prefix}date" for prefix in prefixes if reading.has(f"{prefix}date")]
     columns = [reading.use(name) for name in names]
-    read = dates.read_dates(columns, reading.options.date_order, reading.table, elapsed)
+    order = reading.options.date_order
+    if reading.several_sources and order in ("dmy", "mdy"):
+        # The option is for those sources that need it. Another may have the other order.
+        order = next(filter(None, map(dates.evident_order, columns)), order)
+    read = dates.read_dates(columns, order, reading.table, elapsed)
     found = dict(zip(names, read, strict=True))
     for name, days in found.items():
         days[np.isin(days, _NO_DATE)] = np.nan

@@ -247,6 +247,16 @@ def _stated_order(header: str) -> str | None:
     return order if order in DATE_ORDERS else None
 
 
+def evident_order(column: Column) -> str | None:
+    """Whether the day or the month comes first, if the column's own dates or header show it."""
+    try:
+        dates = _Dates(column, None)
+    except DataError:
+        return None
+    orders = [order for order in dates.orders if order != "ymd"]
+    return orders[0] if len(orders) == 1 else None
+
+
 def read_dates(
     columns: Sequence[Column], order: str | None, table: Table, elapsed: np.ndarray | None = None
 ) -> list[np.ndarray]:
