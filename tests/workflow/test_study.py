@@ -160,6 +160,7 @@ def test_the_renewal_model_uses_its_covariance_and_the_report_opens_with_the_bes
         ({"edges": [50, 40]}, "rising order"),
         ({"by": "bank"}, "no column 'bank'"),
         ({"factors": ["bank"]}, "no column 'bank'"),
+        ({"cluster": ["bank"]}, "no column 'bank'"),
         ({"penalties": [float("nan")]}, "Each penalty"),
         ({"rng": -1}, "rng must be"),
         ({"out": __file__}, "is a file"),
@@ -179,3 +180,27 @@ def test_a_models_own_threshold_stands_even_if_it_is_the_default():
     nothing_more = {"bootstrap": 0, "simulations": 0, "shuffles": 0, "penalties": []}
     found = lg.study(models=models, threshold=3, **nothing_more)
     assert [fit.model.threshold for fit in found.fits.values()] == [2, 3]
+
+
+def test_the_results_are_the_same_bits_on_any_number_of_threads(frame):
+    tags = lg.read_tags(frame.iloc[::6])
+    models = ["generalized", lg.DoubleRegression(min_size=100), "fabens", lg.MoltRenewal()]
+    options = BARE | {"bootstrap": 3, "simulations": 1, "edges": EDGES, "by": []}
+    one, three = (lg.study(tags, models=models, threads=n, **options) for n in (1, 3))
+    assert list(three.fits) == ["generalized", "fabens", "renewal"]
+    assert list(three.failures) == ["double"]
+    assert list(one.tables) == list(three.tables)
+    for name, table in one.tables.items():
+        pd.testing.assert_frame_equal(table, three.tables[name], check_exact=True)
+
+
+def test_the_advice_to_resample_batches_can_be_followed(tmp_path):
+    tags, cluster = lg.example_tags(seasonal=True), ["area", "release_year"]
+    options = BARE | {"models": "fabens", "by": [], "bootstrap": 30}
+    plain = lg.study(tags, **options)
+    assert f"`cluster={cluster}`" in repr(plain)
+    batched = lg.study(tags, cluster=cluster, out=tmp_path, **options)
+    assert "`cluster=" not in repr(batched)
+    expected = lg.bootstrap(lg.fit(lg.Fabens(), tags), 30, rng=3, cluster=cluster)
+    pd.testing.assert_frame_equal(batched.fits["fabens"].replicates, expected.replicates)
+    assert "drew whole batches" in (tmp_path / "report.html").read_text("utf-8")

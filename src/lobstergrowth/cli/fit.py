@@ -32,13 +32,12 @@ from lobstergrowth.projection.bins import checked_edges
 from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.findings import Findings
 from lobstergrowth.workflow.analysis import (
+    BATCH_REPLICATES,
     Analysis,
     model_class,
     setting_names,
 )
 from lobstergrowth.workflow.folder import check_out
-
-BATCH_REPLICATES = 200
 
 
 @click.command()

@@ -31,6 +31,7 @@ from lobstergrowth.workflow.study import study as run_study
 @option("--by", "A,B,...", "The groups, or none. By default the sexes, if there are two.")
 @option("--bootstrap", "N", "Replicates for each model.", type=int, default=10_000)
 @option("--slow-bootstrap", "N", "Those for renewal and random-coefficients.", type=int, default=0)
+@option("--cluster", "A,B,...", "Resample whole batches, such as each area and year.")
 @option("--shuffles", "N", "For each permutation test.", type=int, default=10_000)
 @option("--factors", "A,B,...", "The columns to test. By default sex, season, zone and the like.")
 @option("--penalties", "A,B,...", "For the sweep.", default=",".join(f"{p:g}" for p in PENALTIES))
@@ -52,9 +53,8 @@ def study(file: tuple[str, ...], **given: Any) -> None:
     tags = read(file, given, TAG_LAYOUTS)[1]
     assert isinstance(tags, Tags)
     announce(tags)
-    lists: dict[str, Any] = {
-        name: values.items(given[name]) for name in ("by", "factors") if given[name] is not None
-    }
+    columns = [name for name in ("by", "factors", "cluster") if given[name] is not None]
+    lists: dict[str, Any] = {name: values.items(given[name]) for name in columns}
     plain = ("bootstrap", "slow_bootstrap", "simulations", "shuffles", "threshold", "compare")
     result = run_study(
         tags,

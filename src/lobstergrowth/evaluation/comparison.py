@@ -125,8 +125,11 @@ def compare(
         except (DataError, FitError) as error:
             return str(error)
 
-    tasks = [partial(attempt, candidate) for candidate in candidates.values()]
-    outcomes = dict(zip(candidates, run_tasks(tasks, threads, "Cross-validation"), strict=True))
+    # The slowest go first, so that the threads end together.
+    order = sorted(candidates, key=lambda name: not _model_of(candidates[name])._costly)
+    tasks = [partial(attempt, candidates[name]) for name in order]
+    finished = dict(zip(order, run_tasks(tasks, threads, "Cross-validation"), strict=True))
+    outcomes = {name: finished[name] for name in candidates}
     runs = {name: found for name, found in outcomes.items() if isinstance(found, HeldOut)}
     failures = {name: found for name, found in outcomes.items() if isinstance(found, str)}
     if not runs:
@@ -169,7 +172,7 @@ def named(candidates: object) -> dict[str, Model | Fit]:
 
 def titles_of(candidates: Sequence[Model | Fit]) -> list[str]:
     """Each one's title; or where titles repeat, its settings and groups."""
-    models = [item.model if isinstance(item, Fit) else item for item in candidates]
+    models = [_model_of(item) for item in candidates]
     repeats = Counter(model.title for model in models)
     titles = []
     for model, item in zip(models, candidates, strict=True):
@@ -177,6 +180,10 @@ def titles_of(candidates: Sequence[Model | Fit]) -> list[str]:
         source = f" of {item.source}" if isinstance(item, Fit) and item.data is None else ""
         titles.append(model.title if repeats[model.title] == 1 else f"{model!r}{by}{source}")
     return _distinct(titles)
+
+
+def _model_of(candidate: Model | Fit) -> Model:
+    return candidate.model if isinstance(candidate, Fit) else candidate
 
 
 def _distinct(titles: list[str]) -> list[str]:

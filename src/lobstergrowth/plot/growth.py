@@ -265,9 +265,9 @@ def mean_molts(
             animal, age, step = molt_histories(
                 growth.process, values, key, size, start, days, design[: len(start)]
             )
-            _, first, molts = np.unique(animal, return_index=True, return_counts=True)
-            if len(first) == len(start) and molts.min() >= n:
-                nth = first + n - 1
+            molts = np.bincount(animal, minlength=len(start))
+            if molts.min() >= n:
+                nth = molts.cumsum() - molts + n - 1  # the molts are in order of animal
                 return np.array([age[nth] - (age[nth - 1] if n > 1 else 0), step[nth]])
             days *= 4
         return np.array([[np.inf], [np.nan]])

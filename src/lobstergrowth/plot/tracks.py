@@ -38,7 +38,7 @@ def rose(result: Movement) -> "Figure":
     A petal's area is proportional to its number of animals, which the rings give.
     """
     groups = _groups(result)
-    figure, axes = panels(len(groups), columns=3, size=(3.7, 4.0), polar=True)
+    figure, axes = panels(len(groups), columns=3, size=(3.7, 4.4), polar=True)
     for ax, (title, name, moved) in zip(axes, groups, strict=True):
         rim = _draw_petals(ax, moved)
         if name in result.directions.index:

@@ -44,6 +44,7 @@ def render(
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # each template runs once, so compiling it is most of its cost
     )
     environment.filters.update(advice=with_advice, amount=answer.amount)
     environment.globals.update(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.parallel import using_threads
 from lobstergrowth._utils.validation import one_of
 from lobstergrowth.data.records import Records
 from lobstergrowth.errors import DataError, FitError, unwarned
@@ -23,6 +24,7 @@ from lobstergrowth.projection.result import Matrices
 from lobstergrowth.workflow.checked_fit import with_misfit_checks
 
 FEWEST_REPLICATES = 100
+BATCH_REPLICATES = 200  # where batches are named, and no number of replicates
 # What one model may raise on awkward data, without that being a reason to lose the others.
 RECOVERABLE_ERRORS = (DataError, FitError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -73,7 +75,11 @@ class Analysis:
     doubts: list[tuple[str, Check]] = field(default_factory=list)
 
     def fit(self, name: str, model: Model, by: Sequence[str]) -> None:
-        self.fits[name] = with_misfit_checks(fit_quietly(model, self.data, by=by))
+        with using_threads(self.threads):
+            self.fits[name] = self.checked_fit(model, by)
+
+    def checked_fit(self, model: Model, by: Sequence[str]) -> Fit:
+        return with_misfit_checks(fit_quietly(model, self.data, by=by))
 
     @unwarned()
     def bootstrap(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -10,7 +11,8 @@ import pandas as pd
 
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import Block, Displayed, verdict
-from lobstergrowth._utils.parallel import Seed, chosen_seed, progress, thread_count
+from lobstergrowth._utils.parallel import Seed, chosen_seed, progress, thread_count, using_threads
+from lobstergrowth._utils.tasks import run_tasks
 from lobstergrowth.analyses.permutation import permutation_tests
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.factors import require_columns
@@ -20,13 +22,16 @@ from lobstergrowth.errors import DataError, FitError, unwarned, warn
 from lobstergrowth.evaluation import comparison
 from lobstergrowth.export.output import PathLike, write_folder
 from lobstergrowth.export.registry import register_result
+from lobstergrowth.inference.batches import batch_numbers
 from lobstergrowth.inference.differences import paired_differences
+from lobstergrowth.inference.result import Fit
 from lobstergrowth.inference.sweep import PENALTIES, penalty_sweep
 from lobstergrowth.models.base import Model
 from lobstergrowth.projection.bins import Edges, checked_edges
 from lobstergrowth.report.findings import DATA, Findings, stacked
 from lobstergrowth.report.summary import sentences
 from lobstergrowth.workflow.analysis import (
+    BATCH_REPLICATES,
     RECOVERABLE_ERRORS,
     Analysis,
     default_groups,
@@ -98,6 +103,7 @@ def study(
     rng: Seed = None,
     threads: int | None = None,
     out: PathLike | None = None,
+    cluster: str | Sequence[str] | None = None,
 ) -> Study:
     """Fit, bootstrap, test, project and compare several growth models.
 
@@ -137,6 +143,9 @@ def study(
     threads : int, optional
     out : path, optional
         A folder for `Study.write`, which is checked before the work starts.
+    cluster : str or list of str, optional
+        Columns whose combinations are resampled whole, as in `bootstrap`. A covariance knows
+        nothing of them, so a `slow_bootstrap` of 0 then becomes 200, or `bootstrap` if less.
 
     Returns
     -------
@@ -173,9 +182,14 @@ def study(
     frame = with_season(tags.frame, seasons)
     require_columns(frame, plan["by"], "to group by")
     require_columns(frame, plan["factors"] or (), "to test")
+    if cluster := validation.names("cluster", cluster):
+        batch_numbers(tags.frame, cluster)  # refuses a missing column before the work
+        plan["cluster"] = cluster
+        plan["slow_bootstrap"] = plan["slow_bootstrap"] or min(plan["bootstrap"], BATCH_REPLICATES)
     if out is not None:
         check_out(out, chosen)
-    result = _run(Analysis(tags, chosen_seed(rng), thread_count(threads)), chosen, plan)
+    with using_threads(threads):
+        result = _run(Analysis(tags, chosen_seed(rng), thread_count()), chosen, plan)
     if out is not None:
         write_folder(out, run_files(result, command=None, threads=threads))
     for place, message in result._warnings():
@@ -221,22 +235,19 @@ def _checked_penalties(penalties: object) -> list[float]:
 
 def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -> Study:
     titles = dict(zip(models, comparison.titles_of(list(models.values())), strict=True))
-    failures, ranking = {}, None
-    with progress("Study", len(models) + 1 + plan["compare"]) as show:
-        for done, (name, model) in enumerate(models.items(), start=1):
-            try:
-                work.fit(name, model, groups_for(model, work.data, plan["by"]))
-            except RECOVERABLE_ERRORS as error:
-                failures[name] = str(error)
-            else:
-                _follow_up(work, name, plan)
-            show(done)
+    ranking = None
+    with progress("Study", len(models) + 2 + plan["compare"]) as show:
+        failures = _fit_side_by_side(work, models, plan["by"])
         if not work.fits:
             raise FitError("\n".join(["No model could be fitted.", *failures.values()]))
+        # The bootstrap and the simulator use every thread themselves.
+        for done, name in enumerate(work.fits, start=1):
+            show(done)
+            _follow_up(work, name, plan)
         _differences(work)
         _sweeps(work, plan["penalties"])
         _tests(work, plan)
-        show(len(models) + 1)
+        show(len(models) + 2)
         if plan["compare"]:
             with work.optional("comparison", "cross-validation"), unwarned():
                 fits = {titles[name]: fit for name, fit in work.fits.items()}
@@ -244,10 +255,28 @@ def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -
     return Study(**work.found(plan), failures=failures, comparison=ranking, _titles=titles)
 
 
+def _fit_side_by_side(
+    work: Analysis, models: Mapping[str, Model], by: Sequence[str]
+) -> dict[str, str]:
+    """Add the point fits to `work`, and return why each of the others failed."""
+
+    def attempt(model: Model) -> Fit | str:
+        try:
+            return work.checked_fit(model, groups_for(model, work.data, by))
+        except RECOVERABLE_ERRORS as error:
+            return str(error)
+
+    order = sorted(models, key=lambda name: not models[name]._costly)  # so the threads end together
+    tasks = [partial(attempt, models[name]) for name in order]
+    outcomes = dict(zip(order, run_tasks(tasks, work.threads), strict=True))
+    work.fits |= {name: fit for name in models if isinstance(fit := outcomes[name], Fit)}
+    return {name: cause for name in models if isinstance(cause := outcomes[name], str)}
+
+
 def _follow_up(work: Analysis, name: str, plan: Mapping[str, Any]) -> None:
-    slow = work.fits[name].model._costly
+    replicates = plan["slow_bootstrap" if work.fits[name].model._costly else "bootstrap"]
     with work.optional(name, "bootstrap"):
-        work.bootstrap(name, plan["slow_bootstrap" if slow else "bootstrap"])
+        work.bootstrap(name, replicates, cluster=plan.get("cluster", ()))
     with work.optional(name, "matrices"):
         work.project(
             name, **{key: plan[key] for key in ("edges", "seasons", "start", "simulations")}
