@@ -18,6 +18,7 @@ from gmacs_samples import (
 )
 
 import lobstergrowth as lg
+from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth.cli import program, values
 
 EDGES = np.array(BREAKS[:-1], float)
@@ -256,6 +257,15 @@ def test_the_command_takes_the_recommended_matrices(assessment):
     assert "logistic molt probability is within" in result.output
     np.testing.assert_allclose(stock.annual()[1], mean("female", 4), 0, 1.001e-5)
     assert len(stock.annual("new_draws/draw_0002.ctl")) == 2
+
+
+def test_the_command_repeats_the_fits_warnings_without_flags_that_it_lacks(assessment):
+    assessment()
+    doubt = Check("sizes", False, "2 bins lie beyond 80.5 mm. Try `edges=[60]`.", "male")
+    lg.save(replace(MATRICES, checks=Checks((doubt,))), "saved.lgz")
+    words = "patch-gmacs saved.lgz stock.ctl --data stock.dat --out new.ctl"
+    result = CliRunner().invoke(program, shlex.split(words), catch_exceptions=False)
+    assert "Warning from the fit: male: 2 bins lie beyond 80.5 mm.\n" in result.output
 
 
 @pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")

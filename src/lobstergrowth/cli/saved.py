@@ -1,6 +1,7 @@
 """What the commands that export share: finding saved matrices, and saying what was written."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
@@ -68,10 +69,18 @@ def _with_flags(message: object, own_flags: Mapping[str, str]) -> str:
     return as_flags(text)
 
 
+def _without_advice(check: Check) -> str:
+    """Its advice is for the command that made the matrices, and this one has other flags."""
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", str(check))
+    return " ".join([sentences[0], *(each for each in sentences[1:] if "`" not in each)])
+
+
 def say_written(
     out: str, matrices: Matrices, checks: Iterable[Check], own_flags: Mapping[str, str]
 ) -> None:
-    for check in (*matrices.checks.failed, *checks):
+    for check in matrices.checks.failed:
+        say(f"Warning from the fit: {_without_advice(check)}", err=True)
+    for check in checks:
         text = _with_flags(check, own_flags)
         say(text if check.passed else f"Warning: {text}", err=not check.passed)
     say(f"Wrote {out}, from {matrices.provenance['title']} on {matrices.provenance['source']}.")

@@ -60,7 +60,8 @@ def provenance(matrices: Matrices, purpose: str) -> Iterator[str]:
     """Where the matrices came from, and every check that they failed."""
     made = dict(matrices.provenance)
     yield f"{purpose}, from lobstergrowth {__version__}."
-    yield f"Model: {made.pop('title')}, {made.pop('model', '')}"
+    title, call = made.pop("title"), made.pop("model", "")
+    yield f"Model: {title}" if call in ("", title) else f"Model: {title}, {call}"
     yield f"Data: {made.pop('source')}"
     yield f"Data sha256: {made.pop('sha256', '') or 'none'}"
     yield f"Seed: {made.pop('seed', 'none')}"

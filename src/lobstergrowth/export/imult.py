@@ -8,12 +8,14 @@ import itertools
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from lobstergrowth._utils.display import Check, Checks
 from lobstergrowth._utils.validation import one_of, whole, within_limit
+from lobstergrowth.data.factors import label
 from lobstergrowth.errors import DataError
 from lobstergrowth.export.assessment import (
     MATURITY_LEVELS,
@@ -140,12 +142,12 @@ def _sources(matrices: Matrices | Mapping[str, Matrices]) -> dict[tuple[str, str
     by_area = matrices if isinstance(matrices, Mapping) and matrices else {None: matrices}
     sources: dict[tuple[str, str], Source] = {}
     first = require_matrices(next(iter(by_area.values())))
-    for label, given in by_area.items():
+    for stratum, given in by_area.items():
         part = require_matrices(given)
         year = whole_year(part, None)  # which refuses matrices that span no time
         if not np.array_equal(part.edges, first.edges) or part.seasons != first.seasons:
             raise DataError(
-                f"The matrices of {label!r} have other edges or seasons than the first area's. "
+                f"The matrices of {stratum!r} have other edges or seasons than the first area's. "
                 "Make them all with the same."
             )
         for group in part.groups:
@@ -155,7 +157,7 @@ def _sources(matrices: Matrices | Mapping[str, Matrices]) -> dict[tuple[str, str
                     "Fit immature and mature animals together."
                 )
             sex = next((level for level in levels(group) if level in SEXES), "all")
-            place = [] if label is None else [str(label)]
+            place = [] if stratum is None else [label(stratum)]
             place += [level for level in levels(group) if level not in (sex, "all")]
             sources[sex, ", ".join(place) or "all"] = Source(part, year, group)
     return sources
@@ -177,7 +179,7 @@ def _chosen_areas(
     known = list(dict.fromkeys(area for sex, area in sources if sex in sexes))
     if areas is None:
         chosen = known
-    elif isinstance(areas, int | np.integer):
+    elif isinstance(areas, Real):
         if len(known) > 1:
             raise DataError(
                 "Growth differs between these areas, so areas must name the one for each of "
@@ -185,7 +187,7 @@ def _chosen_areas(
             )
         chosen = known * whole("areas", areas, 1, 1_000)
     else:
-        chosen = [one_of("Each of areas", str(area), known) for area in _listed("areas", areas)]
+        chosen = [one_of("Each of areas", label(area), known) for area in _listed("areas", areas)]
     for sex, area in itertools.product(sexes, chosen):
         if (sex, area) not in sources:
             raise DataError(
