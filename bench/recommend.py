@@ -53,7 +53,7 @@ def held_out(repeats):
                 errors = one_year_errors(matrices.mean[sex, "annual"], records)
                 one_year.append(errors.assign(area=area))
             records = test.frame.query("release_size >= @large and days >= 180")
-            records = records[records["RelStatArea"].isin(list(map(float, best.strata)))]
+            records = records.dropna(subset="RelStatArea")
             found = lg.residuals(best.fits[sex], replace(test, frame=records), rng=1).frame
             largest.append(found[["observed", "predicted"]])
         by_area = pd.concat(one_year).groupby("area")
@@ -99,7 +99,9 @@ def coverage(repeats):
     rows = []
     for seed in range(repeats):
         frame = seasonal_truth.seasonal_tags(seed).query("sex == 'male'")
-        best = lg.recommend(lg.read_tags(frame), edges=EDGES, weights=shares, bootstrap=60, rng=seed)
+        best = lg.recommend(
+            lg.read_tags(frame), edges=EDGES, weights=shares, bootstrap=60, rng=seed
+        )
         growth = best.growth[best.growth["size"].isin([45, 55, 65])]
         true = [truth[x.stratum][x.size] for x in growth.itertuples()]
         covered = (growth["lower"] <= true) & (true <= growth["upper"])

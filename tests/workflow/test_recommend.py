@@ -209,7 +209,7 @@ def test_single_molts_give_a_matrix_that_cannot_pass_for_a_year():
     molts = lg.read_molts(pd.DataFrame({"premolt_size": size, "postmolt_size": grown}))
     best = lg.recommend(molts, bootstrap=20, rng=1)
     assert list(best.matrices.mean) == [("all", "given a molt")]
-    assert best.matrices.edges[-1] >= 165
+    assert best.matrices.edges[-1] >= 160
     middle = best.growth.query("110 < size < 140")
     assert np.allclose(middle["growth"], 20 - 0.05 * middle["size"], rtol=0.04)
 

@@ -8,7 +8,7 @@ from lobstergrowth.cli import values
 from lobstergrowth.cli.advice import as_flags
 from lobstergrowth.cli.options import option, recommend_options
 from lobstergrowth.cli.reading import ALL_LAYOUTS, files_argument, read, reader_options
-from lobstergrowth.cli.running import announce, finish, repeating_command
+from lobstergrowth.cli.running import announce, finish, repeating_command, say_export
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.records import Records
 from lobstergrowth.errors import DataError
@@ -57,6 +57,8 @@ def recommend(file: tuple[str, ...], **given: Any) -> None:
     files = recommendation_files(result, repeating_command(seed), given["threads"], as_flags)
     doubts = [str(check) for check in result.checks.failed if check.name != "reading"]
     finish(given["out"], files, seed, headline(result), doubts)
+    saved = "recommended_matrices.lgz"
+    say_export(given["out"], result.matrices, saved, "The recommended matrices are")
 
 
 def _models(given: dict[str, Any], data: Records) -> list[Model] | None:

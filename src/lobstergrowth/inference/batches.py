@@ -33,9 +33,11 @@ def batch_numbers(frame: pd.DataFrame, cluster: Sequence[str]) -> pd.Series:
         years = release_years(frame)
         frame = frame if years is None else frame.assign(**{DERIVED_YEAR: years})
     require_columns(frame, cluster, "to resample by")
-    levels = np.column_stack([pd.factorize(frame[column])[0] for column in cluster])
-    numbers = np.unique(levels, axis=0, return_inverse=True)[1]
-    return pd.Series(numbers.ravel(), frame.index, name="batch")
+    numbers = np.zeros(len(frame), np.int64)
+    for column in cluster:
+        level = pd.factorize(frame[column])[0] + 1  # 0 for a gap
+        numbers = pd.factorize(numbers * (level.max(initial=0) + 1) + level, sort=True)[0]
+    return pd.Series(numbers, frame.index, name="batch")
 
 
 def default_cluster(frame: pd.DataFrame) -> tuple[str, ...]:

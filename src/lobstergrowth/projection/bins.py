@@ -38,16 +38,21 @@ def checked_edges(edges: Edges) -> Array:
 
 
 def default_edges(sizes: Array) -> Array:
-    """The Florida bins if the sizes are like Florida's, and otherwise `round_edges`."""
+    """The Florida bins if the sizes are like Florida's, and otherwise about 20 round ones."""
     low, high = np.quantile(sizes, SPAN) if len(sizes) else (46, 141)
     if 30 <= low <= 60 and 100 <= high <= 170:
         return np.array(FLORIDA_EDGES, float)
-    return round_edges(sizes)
+    return _round_edges(low, high)
 
 
-def round_edges(sizes: Array) -> Array:
-    """About 20 bins of a round width, which span the sizes but for a few strays."""
-    low, high = np.quantile(sizes, SPAN)
+def studied_edges(frame: pd.DataFrame) -> Array:
+    """Round bins over the sizes at release, and on until few animals reach the plus group."""
+    low, high = np.quantile(sizes_in(frame, at_release=True), SPAN)
+    return _round_edges(low, max(high, np.quantile(sizes_in(frame), 0.99)))
+
+
+def _round_edges(low: float, high: float) -> Array:
+    """About 20 bins of a round width."""
     rough = max(high - low, high / 10) / 20
     widths = 10 ** np.floor(np.log10(rough)) * np.array([1, 2, 5, 10])
     width = widths[np.argmin(np.abs(np.log(widths / rough)))]

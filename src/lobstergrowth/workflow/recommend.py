@@ -15,7 +15,7 @@ from lobstergrowth.errors import unwarned
 from lobstergrowth.export.output import PathLike, write_folder
 from lobstergrowth.inference.batches import default_cluster
 from lobstergrowth.models.base import Model
-from lobstergrowth.projection.bins import Edges, checked_edges, round_edges, sizes_in
+from lobstergrowth.projection.bins import Edges, checked_edges, studied_edges
 from lobstergrowth.workflow.analysis import default_groups
 from lobstergrowth.workflow.folder import check_recommendation_out, recommendation_files
 from lobstergrowth.workflow.from_molts import from_molts
@@ -94,7 +94,7 @@ def recommend(
     first_month = validation.whole("year_start", 1 if year_start is None else year_start, 1, 12)
     plan = Plan(
         by=by,
-        edges=round_edges(sizes_in(frame)) if edges is None else checked_edges(edges),
+        edges=studied_edges(frame) if edges is None else checked_edges(edges),
         seasons={"annual": tuple((first_month - 1 + step) % 12 + 1 for step in range(12))},
         area=area,
         weights=checked_weights(weights, frame, area),
