@@ -38,7 +38,7 @@ def test_it_writes_what_python_gives_and_the_export_takes_the_folder(run, tmp_pa
     assert status == 0, said
     best = lg.recommend(
         lg.read_tags("tags.csv"),
-        edges=range(36, 76, 3),
+        edges=range(36, 75, 3),
         models="renewal",
         weights={"north": 1, "bay": 2, "south": 5},
         bootstrap=3,
