@@ -99,9 +99,8 @@ def coverage(repeats):
     rows = []
     for seed in range(repeats):
         frame = seasonal_truth.seasonal_tags(seed).query("sex == 'male'")
-        best = lg.recommend(
-            lg.read_tags(frame), edges=EDGES, weights=shares, bootstrap=60, rng=seed
-        )
+        tags = lg.read_tags(frame)
+        best = lg.recommend(tags, edges=EDGES, weights=shares, bootstrap=60, rng=seed)
         growth = best.growth[best.growth["size"].isin([45, 55, 65])]
         true = [truth[x.stratum][x.size] for x in growth.itertuples()]
         covered = (growth["lower"] <= true) & (true <= growth["upper"])

@@ -9,6 +9,7 @@ import pandas as pd
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import Checks, warn_failed
 from lobstergrowth._utils.parallel import Seed, chosen_seed, generator, thread_count
+from lobstergrowth.data.factors import label
 from lobstergrowth.data.seasons import SeasonMonths, checked_seasons
 from lobstergrowth.growth.base import MatrixRequest, Projection
 from lobstergrowth.inference.draws import draw_parameters
@@ -99,7 +100,7 @@ def transition_matrices(
         "start": start,
         "simulations": simulations,
         "animals": animals,
-        "at": {name: str(value) for name, value in (at or {}).items()},
+        "at": {name: label(value) for name, value in (at or {}).items()},
         "seed": int(seed) if isinstance(seed, int | np.integer) else "a generator",
     }
     result = assembled(projections, request, Checks((*fit.checks.failed, *checks)), provenance)

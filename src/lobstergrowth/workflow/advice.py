@@ -4,8 +4,9 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from lobstergrowth._utils.advice import parsed, reworded
+from lobstergrowth._utils.advice import Advice, parsed, reworded
 from lobstergrowth._utils.display import Check
+from lobstergrowth.workflow.candidates import CURVE_TERMS
 from lobstergrowth.workflow.choice import Group
 
 
@@ -32,8 +33,17 @@ def second_opinion(group: Group, title: str) -> str:
 
 
 def _was_tried(python: str, group: Group) -> bool:
-    advice = parsed(python)
-    return advice is not None and any(parsed(x.call) == advice for x in group.trials.values())
+    """Whether a candidate was this model, but for the terms that `recommend` itself tests."""
+
+    def essentials(call: str) -> Advice | None:
+        advice = parsed(call)
+        if advice is None or advice.arguments.get("factors") not in (None, [area], (area,)):
+            return advice
+        kept = set(advice.arguments) - {"factors", *CURVE_TERMS}
+        return Advice(advice.model, {name: advice.arguments[name] for name in kept})
+
+    area, advised = group.area, essentials(python)
+    return advised is not None and any(essentials(x.call) == advised for x in group.trials.values())
 
 
 def _as_models(python: str, group: Group, title: str) -> str:

@@ -10,10 +10,12 @@ from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.records import animal_counts, doubtful_rows
 from lobstergrowth.evaluation.calibration import Calibration
+from lobstergrowth.evaluation.calibration_table import MOST_BIAS
 from lobstergrowth.inference.batches import FEWEST_BATCHES
 from lobstergrowth.inference.fitting import refit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.projection.scenarios import scenarios
+from lobstergrowth.report.answer import amount
 from lobstergrowth.report.recommended import deciding_failures, tested_rows
 from lobstergrowth.report.summary import joined
 from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS
@@ -29,19 +31,27 @@ def verdict(group: Group, calibration: Calibration, simple_only: bool) -> str:
     if len(failed):
         sentence = f"Do not use it as it stands: on held-out animals it is {_faults(failed)}"
     elif len(tested):
-        first = tested[tested["kind"] == "all"].iloc[:1]
-        span = "a year" if first.index.get_level_values("years")[0] == "1" else "2 to 4 years"
-        sentence = (
-            f"It predicts the growth of {first['records'].sum():,} held-out animals over {span}"
-        )
+        sentence = _agreement(tested[tested["kind"] == "all"].iloc[:1])
         if (tested["verdict"] != "ok").any():
-            sentence += ", but less well over 2 to 4 years"
+            sentence += "; it does less well over 2 to 4 years"
     else:
         sentence = "It is untested, as too few animals were at liberty for whole years"
     if simple_only:
         animals = animal_counts(group.tags.frame).sum()
         sentence += f"; and with {animals:,.0f} animals, only simple models were tried"
     return sentence + "."
+
+
+def _agreement(everyone: pd.DataFrame) -> str:
+    """For a matrix that passes, from the calibration table's first row for all the animals."""
+    span = "a year" if everyone.index.get_level_values("years")[0] == "1" else "2 to 4 years"
+    row = everyone.iloc[0]
+    observed, predicted = amount(row["observed"]), amount(row["predicted"], like=row["observed"])
+    sentence = (
+        f"It predicts {predicted} mm for {row['records']:,} held-out animals that grew {observed} "
+        f"mm in {span}"
+    )
+    return sentence + (", a gap that could be chance" if abs(row["bias"]) > MOST_BIAS else "")
 
 
 def _faults(rows: pd.DataFrame) -> str:
@@ -104,11 +114,13 @@ def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
         message = f"There is no fit without the {len(flagged):,} flagged records. {error}"
         yield Check("flagged", False, message, group.name)
         return
-    passed = abs(after - before) <= FLAGGED_TOLERANCE * before
+    change = abs(after - before) / max(before, 1e-9)
+    effect = f"be {change:.0%} {'higher' if after > before else 'lower'}"
     message = (
-        f"Without the {len(flagged):,} flagged records, growth at {size[0]:.3g} mm would be "
-        f"{after:.3g} mm a year, against {before:.3g} mm with them."
+        f"Without the {len(flagged):,} flagged records, a year's growth at the median size would "
+        f"{effect if change >= 0.005 else 'hardly change'}."
     )
+    passed = change <= FLAGGED_TOLERANCE
     if not passed:
         message += " Check them in the source, or read the file with `drop_flagged=True`."
     yield Check("flagged", passed, message, group.name)
