@@ -1,0 +1,4 @@
+library(testthat)
+library(lobstergrowth)
+
+test_check("lobstergrowth")
