@@ -32,7 +32,7 @@ jobs:
       # Apple clang 17 calls a function that libomp has only from version 19.
       - name: Install an OpenMP library that runs on older systems
         if: runner.os == 'macOS'
-        uses: mamba-org/setup-micromamba@v2
+        uses: mamba-org/setup-micromamba@v3
         with:
           micromamba-root-path: /tmp/mamba
           environment-name: openmp
@@ -69,6 +69,7 @@ jobs:
         run: |
           test -f "dist/lobstergrowth-${GITHUB_REF_NAME#v}.tar.gz"
           grep -qx "version: ${GITHUB_REF_NAME#v}" CITATION.cff
+          grep -qx "Version: ${GITHUB_REF_NAME#v}" r/DESCRIPTION
       - uses: actions/upload-artifact@v6
         with:
           name: dist-source
