@@ -8,13 +8,17 @@ export PATH := $(BIN):$(PATH)
 # Dependencies are installed without bytecode, so Python must be free to cache it.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: study test lint docs bench
+.PHONY: study test test-r lint docs bench
 
 study: $(VENV)/package
-	$(BIN)/lobstergrowth study --out $(OUT)
+	$(BIN)/lobstergrowth recommend --seed 1 --out $(OUT)
+	@echo "The recommended matrix of each sex is in $(OUT)/matrices.csv."
 
 test: $(VENV)/package $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-r: $(VENV)/package
+	.ci/test-r $(BIN)/python $(VENV)/r
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .
