@@ -1,10 +1,10 @@
-"""Seasonal molters, simulated window by window in plain NumPy. It shares no code with the package.
+"""Seasonal molters, simulated window by window in plain NumPy, with none of the package's code.
 
 The default `Species` is not quite of the calendar model's family: its increments are lognormal, its
 windows are skewed triangles, and its animals differ continuously.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from scipy.special import expit
 import lobstergrowth as lg
 
 YEAR = 365.25
+FROM_APRIL = {"annual": (4, 5, 6, 7, 8, 9, 10, 11, 12, 1, 2, 3)}
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Species:
     size: float = 53
     centres: tuple = (0.20, 0.79)
     window_sd: float = 20 / YEAR
+    keepers: float = 0  # the share that is equally early or late in every window
     window_shape: str = "triangular"  # or "normal"
     logits: tuple = (0.3, 2.2)
     slopes: tuple = (-0.12, -0.08)
@@ -48,9 +50,12 @@ class Species:
             z = rng.choice([-(3**0.5), 0, 3**0.5], n, p=[1 / 6, 2 / 3, 1 / 6])
         legal_size, mortality = self.fishery or (np.inf, 0)
         legal_from = np.where(size >= legal_size, start, np.inf)
+        keeps, habit = False, 0
+        if self.keepers:
+            keeps, habit = rng.random(n) < self.keepers, self._lateness(n, rng)
         for year in range(-1, int(end.max()) + 2):
             for centre, logit, slope in zip(self.centres, self.logits, self.slopes, strict=True):
-                date = year + centre + self.window_sd * self._lateness(n, rng)
+                date = year + centre + self.window_sd * np.where(keeps, habit, self._lateness(n, rng))
                 logit = logit + slope * (size - self.size) + self.molt_spread * z + shifts[1]
                 logit += np.where(mature, self.mature_effects[1], 0)
                 molted = (start < date) & (date <= end) & (rng.random(n) < expit(logit))
@@ -127,6 +132,85 @@ class Species:
         return np.array(rows)
 
 
+# Its molts are hardly larger than the errors of measurement, so tags alone cannot count them.
+SMALL_MOLTS = Species(increment=1.2)
+FISHED = Species(fishery=(56, 0.8))
+KING_CRAB = Species(
+    size=100,
+    centres=(0.7,),
+    logits=(2,),
+    slopes=(-0.08,),
+    increment=13,
+    increment_slope=0,
+    increment_cv=0.2,
+    spread=0.08,
+    errors=(0.5, 1.5, 0.2),
+)
+SNOW_CRAB = Species(
+    size=65,
+    centres=(0.3,),
+    logits=(2,),
+    slopes=(-0.02,),
+    increment=10,
+    increment_slope=0.008,
+    increment_cv=0.15,
+    spread=0.08,
+    maturing=(75, 92),
+)
+CLASSES = np.arange(60.0, 150, 10)
+
+
+def in_classes(species, n, rng):
+    """The numbers that moved between `CLASSES` in 1, 2 or 3 years from 1 April."""
+    releases = pd.DataFrame({"release_size": rng.uniform(60, 140, n), "release_time": 0.25})
+    table = species.recaptures(releases.assign(days=YEAR * rng.integers(1, 4, n)), rng)
+    columns, tops = {"days": table["days"]}, np.append(CLASSES[1:], np.inf)
+    for stage in ("release", "recapture"):
+        place = np.maximum(np.searchsorted(CLASSES, table[f"{stage}_size"], "right") - 1, 0)
+        columns |= {f"{stage}_lower": CLASSES[place], f"{stage}_upper": tops[place]}
+    return pd.DataFrame(columns).value_counts().sort_index().reset_index()
+
+
+def with_molted(table, rng, known=0.3, misreading=0.02):
+    molted = (table["molts"] > 0) ^ (rng.random(len(table)) < misreading)
+    return table.assign(molted=molted.astype(float).where(rng.random(len(table)) < known))
+
+
+def single_molts(species, n, rng):
+    """Animals that were held through one window, in which every one molted."""
+    held = replace(species, centres=(0.5,), logits=(50,), slopes=(0,))
+    table = held.recaptures(held.releases(n, rng).assign(release_time=0.0, days=YEAR), rng)
+    before, after = table["release_size"], table["recapture_size"]
+    columns = {"premolt_size": before, "postmolt_size": after, "increment": after - before}
+    return lg.Molts(pd.DataFrame(columns), source="simulated molts")
+
+
+def with_maturity(species, n, rng):
+    """Recaptures of animals whose maturity at release follows the species' ogive."""
+    releases = species.releases(n, rng)
+    mature = rng.random(n) < ogive(releases["release_size"], *species.maturing)
+    return species.recaptures(releases.assign(mature=mature.astype(int)), rng)
+
+
+def annual_matrices(fit, edges, **options):
+    """At the estimate, for the year from 1 April, as in `Species.matrix`."""
+    options |= {"seasons": FROM_APRIL, "uncertainty": False, "simulations": 1, "rng": 1}
+    return lg.transition_matrices(fit, edges=edges, **options)
+
+
+def annual_matrix(fit, edges, group="all", **options):
+    return annual_matrices(fit, edges, **options).mean[group, "annual"].to_numpy()
+
+
+def fitted_year(fit, size, **animal):
+    """The fit's mean growth and molts in a year from 1 April, as in `Species.year`."""
+    growth = fit._growth(0)
+    release = pd.DataFrame([{"release_size": size, "release_time": 0.25, "days": YEAR, **animal}])
+    growth.fishery, growth.outlier_share = None, 0
+    [chances] = growth.molt_counts(release, given_growth=False)
+    return growth.moments(release)[0, 0], chances @ np.arange(len(chances))
+
+
 def ogive(size, half, most):
     return expit(np.log(19) * (size - half) / (most - half))
 
@@ -142,3 +226,29 @@ def as_tags(table):
 def total_variation(first, second):
     """Between each row of two matrices."""
     return np.abs(np.asarray(first) - np.asarray(second)).sum(axis=1) / 2
+
+
+def gain_from_scattered_starts(fit, group, starts, rng):
+    """How far the best of these searches beats the fit, in log L plus log prior."""
+    model, stop = fit.model._for_group(group), np.zeros(1, np.intc)
+    layout = model._layout
+    point = layout.point(fit.params[group].to_numpy())
+    objective = model._objective(fit._frames()[group], group, point)
+    is_centre = np.char.endswith(layout.names, ":centre")
+    losses = []
+    for _ in range(starts):
+        start = rng.normal(objective.mean, 0.7 * layout.strides)
+        start[is_centre] = np.sort(rng.random(is_centre.sum()))
+        losses.append(objective.climb(start, stop).loss)
+    return objective.climb(point, stop, evaluations=1).loss - min(losses)
+
+
+def transitions(tags, annual, edges):
+    """Observed and expected numbers, by years at liberty, class before and class after."""
+    frame = tags.frame
+    years = np.rint(frame["days"] / YEAR).astype(int)
+    before, after = (np.searchsorted(edges, frame[x]) for x in ("release_lower", "recapture_lower"))
+    observed = np.zeros((years.max(), *annual.shape))
+    np.add.at(observed, (years - 1, before, after), frame["count"])
+    powers = [np.linalg.matrix_power(annual, n) for n in range(1, years.max() + 1)]
+    return observed, observed.sum(axis=2, keepdims=True) * powers

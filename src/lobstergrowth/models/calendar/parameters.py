@@ -24,6 +24,7 @@ MOLT_LOGIT, MOLT_SLOPE, CENTRE, LOG_SD = range(PER_WINDOW)
 
 SIZE_UNIT = 0.18  # of the reference size: slopes have their priors per this many mm
 BEND_SD = 0.15  # of the spline's change of slope at a knot, for sizes in tenths of the reference
+COMMON_SD = 0.01  # of the mean of a factor's effects, as a share of one effect's prior SD
 NO_OUTLIERS = -60.0  # as a logit
 BOTH = ("lower", "upper")
 Pair = tuple[float, float]
@@ -219,7 +220,22 @@ class Layout:
             slopes = np.diff(np.eye(KNOTS), axis=0) / gaps[:, None]
             bends = np.diff(slopes, axis=0) / np.sqrt((gaps[:-1] + gaps[1:]) / 2)[:, None]
             precision[:KNOTS, :KNOTS] += bends.T @ bends / BEND_SD**2
+        for places in self._level_places():
+            precision[np.ix_(places, places)] += (COMMON_SD * sds[places].sum()) ** -2
         return self.point(means), precision
+
+    def _level_places(self) -> Iterator[list[int]]:
+        """Those of each factor's effects on the increment, and of its effects on molting.
+
+        Their mean is held at 0, so that the other parameters describe the average level. A user
+        who fixes one of them, or gives it a prior, has chosen another reference.
+        """
+        chosen = {*self.model.fixed, *self.model.priors}
+        for factor, levels in self.model._levels.items():
+            for part in ("increment", "molt"):
+                names = [f"{part}:{factor}[{level}]" for level in levels]
+                if names and not chosen.intersection(names):
+                    yield [self.names.index(name) for name in names]
 
     def known(self, group: str) -> dict[str, float]:
         """The values that the settings fix for this group."""
