@@ -1,6 +1,6 @@
 """The figures in docs/calendar.md, and the calendar model's rows in docs/speed.md.
 
-Run from the project's folder: python bench/calendar_model.py [speed] [held_out] [simulated] [starts]
+From the project's folder: python bench/calendar_model.py [speed] [held_out] [simulated] [starts]
 `speed`, `held_out` and part of `starts` need ../shared/data/cra5.csv. To compare with an earlier
 release's renewal model too, put the folder that holds that release's package in RELEASE.
 """
@@ -18,7 +18,13 @@ import numpy as np
 import pandas as pd
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from calendar_truth import Species, gain_from_scattered_starts, total_variation
+from calendar_truth import (
+    FROM_APRIL,
+    Species,
+    annual_matrix,
+    gain_from_scattered_starts,
+    total_variation,
+)
 
 import lobstergrowth as lg
 from lobstergrowth.evaluation import whole_years
@@ -26,7 +32,6 @@ from lobstergrowth.evaluation.prediction import predictor
 
 CRA5 = Path(__file__).resolve().parents[2] / "shared" / "data" / "cra5.csv"
 AREA = "RelStatArea"
-FROM_APRIL = {"annual": (4, 5, 6, 7, 8, 9, 10, 11, 12, 1, 2, 3)}
 RELEASED_FIT = """
 import sys, time, warnings
 import lobstergrowth as lg
@@ -154,13 +159,6 @@ def whole_year_records(fit: lg.Fit, tags: lg.Tags) -> pd.DataFrame:
     return pd.concat(judged)
 
 
-def annual_matrix(fit: lg.Fit, edges: np.ndarray, group: str = "all", **options) -> np.ndarray:
-    matrices = lg.transition_matrices(
-        fit, edges=edges, seasons=FROM_APRIL, uncertainty=False, simulations=1, rng=1, **options
-    )
-    return matrices.mean[group, "annual"].to_numpy()
-
-
 def simulated(studies: int = 100, with_renewal: int = 5) -> None:
     """3,000 records with lognormal increments and triangular windows, unlike the model's."""
     species, edges = Species(), np.arange(40.0, 92, 2)
@@ -183,9 +181,7 @@ def simulated(studies: int = 100, with_renewal: int = 5) -> None:
             renewal = lg.fit(lg.MoltRenewal(seasonal=True), tags, threads=1)
             matrix = annual_matrix(renewal, edges, animals=20_000)
             of_renewal.append(total_variation(matrix, truth)[studied].mean())
-    print(
-        f"{studies} studies; 1, 2 and 3 windows were chosen in {np.bincount(windows, None, 4)[1:]}"
-    )
+    print(f"1, 2 and 3 windows are chosen in {np.bincount(windows, minlength=4)[1:]} studies")
     print(f"Total variation: mean {np.mean(distances):.4f}, worst {np.max(distances):.4f}")
     print(f"  over 0.03 in {np.sum(np.array(distances) > 0.03)}")
     print(f"  of the renewal model, in the first {with_renewal}: {np.mean(of_renewal):.4f}")

@@ -55,7 +55,9 @@ class Species:
             keeps, habit = rng.random(n) < self.keepers, self._lateness(n, rng)
         for year in range(-1, int(end.max()) + 2):
             for centre, logit, slope in zip(self.centres, self.logits, self.slopes, strict=True):
-                date = year + centre + self.window_sd * np.where(keeps, habit, self._lateness(n, rng))
+                date = (
+                    year + centre + self.window_sd * np.where(keeps, habit, self._lateness(n, rng))
+                )
                 logit = logit + slope * (size - self.size) + self.molt_spread * z + shifts[1]
                 logit += np.where(mature, self.mature_effects[1], 0)
                 molted = (start < date) & (date <= end) & (rng.random(n) < expit(logit))

@@ -34,7 +34,6 @@ class CalendarGrowth(MoltGrowth):
 
     has_formula: ClassVar[bool] = True
     starts_at_molt: ClassVar[bool] = False
-    usual_draws: ClassVar[int] = 200
     growth_groups: Mapping[str, float] = GROWTH_GROUPS
 
     def __init__(self, model: CalendarSettings, values: Array, counts_molts: bool = True) -> None:

@@ -56,7 +56,7 @@ def _slot(
     bounds: Pair,
     stride: float = 1.0,
 ) -> Slot:
-    parameter = Parameter(name, symbol, unit, *bounds, positive=scale != "plain", harmless=BOTH)
+    parameter = Parameter(name, symbol, unit, *bounds, positive=scale == "log", harmless=BOTH)
     return Slot(parameter, place, scale, *prior, stride)
 
 
