@@ -26,6 +26,16 @@ import tank_molts
 MISSED = 0.1  # in log-likelihood
 FISH = ("rig", "bonito", "trout")
 ORNATUS = {"premolt_size": "PL", "increment": "INC", "days": "INT", "id": "LOBSTER"}
+RANGES = {
+    "season_strength": (0.3, 2),
+    "outlier_share": (0.005, 0.05),
+    "p": (0.005, 0.1),
+    "u": (0.1, 0.9),
+    "nu": (0.05, 1),
+    "shape": (-4, 6),
+    "correlation": (-0.9, 0.9),
+    "log_k_sd": (0.05, 0.5),
+}
 
 
 def random_start(model, frame, estimate, rng):
@@ -58,18 +68,6 @@ def random_start(model, frame, estimate, rng):
         else:
             start[name] = value * np.exp(rng.normal(0, 0.6))
     return list(start.values())
-
-
-RANGES = {
-    "season_strength": (0.3, 2),
-    "outlier_share": (0.005, 0.05),
-    "p": (0.005, 0.1),
-    "u": (0.1, 0.9),
-    "nu": (0.05, 1),
-    "shape": (-4, 6),
-    "correlation": (-0.9, 0.9),
-    "log_k_sd": (0.05, 0.5),
-}
 
 
 def gain_from_random_starts(fit, starts):
@@ -121,6 +119,8 @@ def curves(folder):
         data.append((f"simulated {count}", lg.Tags(frame)))
     for name, tags in data:
         dated = {"release_month", "release_time"} & set(tags.frame)
+        for form in ("power", "saturating", "capped"):
+            yield name, tags, lg.Francis(variability=form, outliers=True)
         for curve in (lg.Francis, lg.Schnute):
             yield name, tags, curve()
             yield name, tags, curve(outliers=True, seasonal=bool(dated))

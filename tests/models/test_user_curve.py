@@ -119,7 +119,7 @@ def test_bounds_are_kept_and_reported():
     fit = lg.fit(lg.GrowthCurve(within, start=START, bounds={"g_alpha": (None, 12)}), tags())
     held = lg.fit(lg.Francis(60, 100, fixed={"g_alpha": 12}), tags())
     np.testing.assert_allclose(fit.params, held.params, rtol=1e-5)
-    assert "g_alpha rests on its bound of 12" in str(fit.checks.failed[0])
+    assert "g_alpha rests on its bound of 12" in str(fit.checks.failed)
 
 
 def test_the_search_backs_away_from_impossible_values():

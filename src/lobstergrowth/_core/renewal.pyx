@@ -346,6 +346,17 @@ cdef class Renewal(Likelihood):
             )
         return result.T
 
+    def means_at(self, theta, double size):
+        """The mean period and the mean increment at this size, with no covariate's effect."""
+        cdef Kernel scratch = Kernel()
+        cdef Law law = read_law(&self.layout, scratch.hold(theta, self.parameters))
+        cdef double offset = size - law.reference_size
+        cdef double past_bend = hinge(size - law.bend_size, law.bend_width).value
+        return (
+            exp(log_mean(law.period, offset, past_bend)),
+            exp(log_mean(law.increment, offset, past_bend)),
+        )
+
     def best_order(self, theta):
         """Tags that are computed together all take as many steps as the one that may molt most.
         So sort them by that number."""

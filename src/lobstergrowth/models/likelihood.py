@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -141,32 +142,37 @@ class LikelihoodModel(Model):
         return number(f"fixed[{parameter.name!r}]", value, parameter.lower, parameter.upper)
 
     def _usual_checks(self, group: str, place: int, optimum: Optimum) -> Iterable[Check]:
-        message = (
-            "The search converged."
-            if optimum.converged
-            else "The search did not converge, so these are not maximum-likelihood estimates. "
-            "Try a simpler model, or fix a parameter."
-        )
+        parameters, values = self._parameters(), optimum.values[place]
+        loosest = int(np.argmax(optimum.looseness[place]))
+        hold_loosest = holding(self.fixed, parameters[loosest], values[loosest])
+        message = "The search converged."
+        if not optimum.converged:
+            message = (
+                "The search did not converge, so these are not maximum-likelihood estimates. To "
+                f"fix the parameter that the records say least about, try {hold_loosest}."
+            )
         yield Check("converged", optimum.converged, message, group)
 
-        every = np.array([parameter.name for parameter in self._parameters()])
-        flat = ", ".join(every[optimum.flat[place]])
-        message = (
-            f"The likelihood has no clear maximum in {flat} (the Hessian is singular), so there "
-            "are no standard errors. Fix one of them, or use a simpler model."
-            if flat
-            else "The likelihood has a clear maximum."
-        )
+        flat = ", ".join(parameters[column].name for column in np.flatnonzero(optimum.flat[place]))
+        message = "The likelihood has a clear maximum."
+        if flat:
+            message = (
+                f"The likelihood has no clear maximum in {flat} (the Hessian is singular), so "
+                "there are no standard errors. Fix one, at a value from another study if you can. "
+                f"To hold it where it is, try {hold_loosest}."
+            )
         yield Check("hessian", not flat, message, group)
 
         bounded = optimum.on_bound[place]
         for column in np.flatnonzero(bounded):
-            yield bound_check(self._parameters()[column], optimum.values[place, column], group)
+            yield bound_check(parameters[column], values[column], group, self.fixed)
         if not bounded.any():
             yield Check("bounds", True, "No parameter rests on a bound.", group)
 
 
-def bound_check(parameter: Parameter, value: float, group: str) -> Check:
+def bound_check(
+    parameter: Parameter, value: float, group: str, fixed: Mapping[str, Any] | None = None
+) -> Check:
     """What it means that this estimate rests on a bound, and what to try."""
     at_lower = abs(value - parameter.lower) <= abs(value - parameter.upper)
     side, advice = ("lower", parameter.at_lower) if at_lower else ("upper", parameter.at_upper)
@@ -175,5 +181,17 @@ def bound_check(parameter: Parameter, value: float, group: str) -> Check:
         return Check("bounds", True, f"{message} {advice}".strip(), group)
     advice = advice or "The data would take it further, so it has no standard error."
     if not advice.endswith("`."):
-        advice += f" To hold it there, try `fixed={{{parameter.name!r}: {value:.6g}}}`."
+        advice += f" To hold it there, try {holding(fixed or {}, parameter, value)}."
     return Check("bounds", False, f"{message} {advice}", group)
+
+
+def fixing(fixed: Mapping[str, Any], more: Mapping[str, float]) -> str:
+    """As advice: the setting that fixes `more`, and keeps what the user has fixed already."""
+    return f"`fixed={ {**fixed, **more}!r}`"
+
+
+def holding(fixed: Mapping[str, Any], parameter: Parameter, value: float) -> str:
+    """The same for one parameter, at a short value near this one that is within its bounds."""
+    nearby = (float(f"{value * nudge:.4g}") for nudge in (1, 1.001, 0.999))
+    allowed = (x for x in nearby if parameter.lower <= x <= parameter.upper)
+    return fixing(fixed, {parameter.name: next(allowed, float(value))})

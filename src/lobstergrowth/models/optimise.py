@@ -20,6 +20,7 @@ from lobstergrowth._core.smooth import Likelihood, Objective
 from lobstergrowth._utils.parallel import Flags, run_kernel, thread_count
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, Parameter
+from lobstergrowth.models.free_parameters import FreeParameters
 
 # Squared distances from the optimum, in standard errors.
 CONVERGED = 1e-6
@@ -28,6 +29,7 @@ EXACT = 1e-16
 # The least curvature, on the scale of correlations, that counts as a maximum. Differences of the
 # gradient give an exact ridge a curvature of about 1e-7, of either sign.
 FLAT = 1e-6
+ONE_SIDED_ERROR = 1e-4  # of a Hessian, as a share of its least curvature
 MOST_STEPS = 200  # from one start
 
 
@@ -49,16 +51,15 @@ class Optimum:
     covariance: Array  # of the flattened values; NaN if `flat`
     on_bound: NDArray[np.bool_]
     flat: NDArray[np.bool_]  # the parameters along which the likelihood does not curve down
+    looseness: Array  # each parameter's share of the direction that curves least; -1 if not free
     converged: bool
 
 
-class Search:
-    """One likelihood for each group, and which of their parameters are free.
+class Search(FreeParameters):
+    """One likelihood for each group, and which of their parameters are free: by default, all.
 
-    `places[group, j]` numbers the free parameter behind parameter j, or is -1 where it is fixed at
-    `constants[group, j]`. By default all are free and none is shared. With `costly`, evaluations
-    use every thread and can be interrupted. `weights` has, for each group, the number of animals
-    behind each record.
+    With `costly`, evaluations use every thread and can be interrupted. `weights` has, for each
+    group, the number of animals behind each record.
     """
 
     def __init__(
@@ -72,22 +73,14 @@ class Search:
         weights: Sequence[Array] | None = None,
     ) -> None:
         shape = len(likelihoods), likelihoods[0].parameters
-        parameters = parameters or [Parameter("", "")] * shape[1]
+        super().__init__(
+            parameters or [Parameter("", "")] * shape[1],
+            np.arange(np.prod(shape)).reshape(shape) if places is None else places,
+            np.zeros(shape) if constants is None else constants,
+        )
         self.likelihoods, self.costly = likelihoods, costly
         self.weights = weights or [np.ones(part.records) for part in likelihoods]
         self.orders: list[NDArray[np.intp] | None] = [None] * shape[0]  # see `best_order`
-        self.places = np.arange(np.prod(shape)).reshape(shape) if places is None else places
-        self.constants = np.zeros(shape) if constants is None else constants
-        self.is_free = self.places >= 0
-        self.count = int(self.places.max()) + 1
-        column = np.zeros(self.count, int)
-        column[self.places[self.is_free]] = np.nonzero(self.is_free)[1]
-        free = [parameters[j] for j in column]
-        self.logged = np.array([parameter.positive for parameter in free], bool)
-        self.lower = self._to_search_scale(np.array([parameter.lower for parameter in free]))
-        self.upper = self._to_search_scale(np.array([parameter.upper for parameter in free]))
-        circular = np.array([parameter.circular for parameter in free], bool)
-        self.widest = np.where(self.logged | circular, 0.5, (self.upper - self.lower) / 4)
 
     def maximise(self, starts: Iterable[ArrayLike]) -> Optimum:
         """The best optimum from these starts, each with one row a group or one row for all."""
@@ -193,27 +186,6 @@ class Search:
             longest_step if far else None,
         )
 
-    def _to_search_scale(self, values: Array) -> Array:
-        return np.where(self.logged, np.log(np.clip(values, 1e-150, 1e150)), values)
-
-    def _point(self, values: ArrayLike) -> Array:
-        """The free parameters. One that is shared takes the mean of its groups' values."""
-        values = np.broadcast_to(np.asarray(values, float), self.places.shape)[self.is_free]
-        places = self.places[self.is_free]
-        means = np.bincount(places, values, self.count) / np.bincount(places, None, self.count)
-        point = self._to_search_scale(means)
-        for bound in (self.lower, self.upper):  # a value on a bound stays there despite rounding
-            point = np.where(np.isclose(point, bound, rtol=1e-13, atol=0), bound, point)
-        return np.clip(point, self.lower, self.upper)
-
-    def _natural(self, point: Array) -> Array:
-        return np.exp(point, out=point.copy(), where=self.logged)
-
-    def _values(self, point: Array) -> Array:
-        return np.where(
-            self.is_free, np.append(self._natural(point), 0)[self.places], self.constants
-        )
-
     def _terms(self, point: Array) -> list[Array]:
         groups = list(zip(self.likelihoods, self._values(point), self.orders, strict=True))
         if not self.costly:
@@ -230,14 +202,6 @@ class Search:
         """The loss and its gradient, summed over animals. Shape (n_groups, 1 + n_parameters)."""
         pairs = zip(self._terms(point), self.weights, strict=True)
         return np.array([(terms**power * weights).sum(axis=1) for terms, weights in pairs])
-
-    def _gather(self, by_group: Array) -> Array:
-        sums = np.bincount(self.places[self.is_free], by_group[self.is_free], self.count)
-        return np.asarray(sums, float)
-
-    def _stretch(self, point: Array) -> Array:
-        """The derivative of each free parameter by its coordinate in the search."""
-        return np.where(self.logged, self._natural(point), 1.0)
 
     def _loss(self, point: Array) -> tuple[float, Array]:
         with np.errstate(all="ignore"):
@@ -293,19 +257,35 @@ class Search:
         return min(loss - before, 1e6 + abs(before)), gradient * scale
 
     def _hessian(self, point: Array) -> Array:
-        """By differences of the gradient, which are one-sided at a bound."""
+        """By differences of the gradient. One-sided ones take half the work, and serve if their
+        error, which shows as asymmetry, is far below the least curvature."""
         pairs = zip(self.likelihoods, self._values(point), strict=True)
         self.orders = [likelihood.best_order(theta) for likelihood, theta in pairs]
+        scale = self._scale(point)
+        if self.costly and self.count > 2:
+            rows = self._one_sided_differences(point, np.maximum(1e-6 * scale, 1e-9 * abs(point)))
+            curvatures, _, size = self._spectrum((rows + rows.T) / 2)
+            error = np.abs((rows - rows.T) / np.outer(size, size)).max()
+            if error < ONE_SIDED_ERROR * np.abs(curvatures).min():
+                return (rows + rows.T) / 2
+        rows = self._central_differences(point, np.maximum(1e-4 * scale, 1e-10 * abs(point)))
+        return (rows + rows.T) / 2
+
+    def _one_sided_differences(self, point: Array, steps: Array) -> Array:
+        gradient = self._loss(point)[1]
+        moved = point + np.diag(np.where(point + steps > self.upper, -steps, steps))
+        changes = np.array([self._loss(nearby)[1] - gradient for nearby in moved])
+        return np.asarray(changes / (np.diag(moved) - point)[:, None])
+
+    def _central_differences(self, point: Array, steps: Array) -> Array:
+        """They are one-sided at a bound."""
         rows = np.zeros((self.count, self.count))
-        steps = np.maximum(1e-4 * self._scale(point), 1e-10 * np.abs(point))
         for j, step in enumerate(np.diag(steps)):
-            ahead, behind = (
-                np.minimum(point + step, self.upper),
-                np.maximum(point - step, self.lower),
-            )
+            ahead = np.minimum(point + step, self.upper)
+            behind = np.maximum(point - step, self.lower)
             if ahead[j] > behind[j]:
                 rows[j] = (self._loss(ahead)[1] - self._loss(behind)[1]) / (ahead[j] - behind[j])
-        return (rows + rows.T) / 2
+        return rows
 
     def _polish(self, point: Array, hessian: Array) -> tuple[Array, float]:
         """Newton steps, and the squared distance to the optimum that remains."""
@@ -347,6 +327,8 @@ class Search:
         curvatures, directions, _ = self._spectrum(hessian[inside])
         flat = np.zeros(self.count, bool)
         flat[~on_bound] = (np.abs(directions[:, curvatures < FLAT]) > 0.1).any(axis=1)
+        looseness = np.zeros(self.count)
+        looseness[~on_bound] = (directions[:, :1] ** 2).sum(axis=1)
         covariance = np.zeros((self.count + 1, self.count + 1))  # the last is for fixed ones
         covariance[:-1, :-1][inside] = np.nan if flat.any() else self._safe_inverse(hessian[inside])
         stretch = np.append(self._stretch(point), 0)
@@ -359,5 +341,6 @@ class Search:
             covariance=covariance,
             on_bound=np.append(on_bound, False)[self.places],
             flat=np.append(flat, False)[self.places],
+            looseness=np.append(looseness, -1)[self.places],
             converged=converged,
         )

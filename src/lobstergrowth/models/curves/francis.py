@@ -167,6 +167,9 @@ class Francis(NormalCurve):
         uniform = self.variability is None or self.fixed.get("nu") == 0
         return uniform and super()._error_is_growth()
 
+    def _has_corner(self) -> bool:
+        return self.variability == "capped"
+
     @cached_property
     def _slots(self) -> list[int]:
         names = [parameter.name for parameter in self._parameters()]

@@ -1,7 +1,7 @@
 """What the curves with normal errors share: their defaults from the data, and their checks."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
@@ -14,12 +14,14 @@ from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.errors import FitError
-from lobstergrowth.models.base import Array, increments
+from lobstergrowth.models.base import Array, Groups, increments
 from lobstergrowth.models.curves.normal_growth import NormalCurveGrowth, release_arrays
 from lobstergrowth.models.likelihood import LikelihoodModel
+from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.rounding import increment_rounding
 
 RATES = np.geomspace(1e-3, 20, 30)  # values of K times a typical time at liberty, to start from
+CORNER_QUANTILES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96)  # of the increments
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +76,20 @@ class NormalCurve(LikelihoodModel):
     def _likelihood(self, frame: pd.DataFrame) -> NormalGrowth:
         return self._kernel(*release_arrays(frame), increments(frame))
 
+    def _has_corner(self) -> bool:
+        """Whether the SD of growth rises with the mean, as nu mu, only up to a cap of tau."""
+        return False
+
+    def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        """A corner can settle at any growth where the records are uneven, so try it throughout."""
+        found = search.descend(zip(*map(self._starts, groups.values()), strict=True))
+        if self._has_corner():
+            best = pd.DataFrame(found[0].values, columns=[p.name for p in self._parameters()])
+            growth = np.abs(increments(pd.concat(groups.values())))
+            corners = np.maximum(np.quantile(growth, CORNER_QUANTILES), self._least_sd)
+            found += search.descend(_with_corners(best, corners))
+        return search.confirm(found)
+
     def _growth(self, values: Array) -> NormalCurveGrowth:
         return NormalCurveGrowth(self, values)
 
@@ -83,23 +99,32 @@ class NormalCurve(LikelihoodModel):
         if not np.isfinite(l_inf):
             message = (
                 "The curve has no asymptote: its growth never falls to zero. So there is no L_inf, "
-                "and it should be used only within the sizes of the data. Try `MoltRenewal()`, "
-                "which needs no asymptote."
+                "and it should be used only within the sizes of the data. For a model that needs "
+                "no asymptote, try `MoltRenewal()`."
             )
         elif l_inf < smallest:
             message = (
                 f"The asymptote, {l_inf:.4g} mm, is below every release size, so the curve has all "
-                "the animals shrinking. Are the sizes at release and recapture swapped?"
+                "the animals shrinking. Are the sizes at release and recapture swapped? If "
+                "not, a few wild records may be the cause: try `MoltRenewal()`."
             )
         elif l_inf > 3 * largest:
             message = (
                 f"Growth barely slows with size: the asymptote, {l_inf:.4g} mm, is over three "
-                f"times the largest animal. Do not rely on L_inf or K. Try `MoltRenewal()`, which "
-                "needs no asymptote."
+                f"times the largest animal. Do not rely on L_inf or K. For a model that needs no "
+                "asymptote, try `MoltRenewal()`."
             )
         else:
             message = f"The curve has an asymptote, at {l_inf:.4g} mm."
         yield Check("asymptote", bool(smallest <= l_inf <= 3 * largest), message, group)
+
+
+def _with_corners(best: pd.DataFrame, corners: Array) -> Iterator[pd.DataFrame]:
+    """Starts whose SD levels off at each of these mean growths, in mm. `best` has a row a group."""
+    for corner in corners:
+        cap = np.minimum(best["tau"], best["nu"] * corners.max())
+        yield best.assign(nu=cap / corner, tau=cap, s=best["s"] / 2)
+        yield best.assign(tau=best["nu"] * corner)
 
 
 def rough_curve(frame: pd.DataFrame, rates: Array = RATES) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """A von Bertalanffy curve for each animal, with its age unknown (Palmer, Phillips and Smith)."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
@@ -17,7 +18,7 @@ from lobstergrowth.models.base import Array, Estimate, Groups, Parameter, Refit,
 from lobstergrowth.models.curves.chains import Chains, chain
 from lobstergrowth.models.curves.normal_curve import rough_curve
 from lobstergrowth.models.curves.own_curves import OwnCurves
-from lobstergrowth.models.likelihood import LikelihoodModel
+from lobstergrowth.models.likelihood import LikelihoodModel, fixing, holding
 from lobstergrowth.models.optimise import Optimum, Search
 from lobstergrowth.models.rounding import recording_step
 
@@ -30,17 +31,14 @@ FARTHEST_ASYMPTOTE, CREDIBLE_ASYMPTOTE = 30, 3  # as multiples of the largest si
 COARSE = 0.01  # an error from half of the quadrature's nodes that casts doubt on all of them
 
 NO_ASYMPTOTE = "Growth does not slow with size, so there is no asymptote. Try `Francis()`."
-NO_SPREAD = (
-    "The data show no such variation, once the other sources are allowed for. "
-    "Try `fixed={{{!r}: {}, 'correlation': 0}}`."
-)
+NO_SPREAD = "The data show no such variation, once the other sources are allowed for. Try {}."
 ONE_DIRECTION = (
     "The data support only one direction of variation among the curves. To see whether your "
-    "conclusions change, try `fixed={'correlation': 0}`."
+    "conclusions change, try {}."
 )
 ONLY_ROUNDING = (
-    "The curves leave no error beyond the rounding of the sizes. Fix sigma at the known error of "
-    "one measurement."
+    "The curves leave no error beyond the rounding of the sizes. Fix sigma at the error of one "
+    "measurement, if you know it."
 )
 
 
@@ -90,6 +88,9 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
     def _parameters(self) -> tuple[Parameter, ...]:
         # The spreads are not logged, because the data often put one of them at zero.
         farthest = FARTHEST_ASYMPTOTE * self._largest
+        one_asymptote = NO_SPREAD.format(fixing(self.fixed, {"l_inf_sd": 0, "correlation": 0}))
+        one_rate = NO_SPREAD.format(fixing(self.fixed, {"log_k_sd": 1e-3, "correlation": 0}))
+        aligned = ONE_DIRECTION.format(fixing(self.fixed, {"correlation": 0}))
         return (
             Parameter(
                 "l_inf",
@@ -101,11 +102,9 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
                 at_upper=NO_ASYMPTOTE,
             ),
             Parameter("k", "K", "per year", 1e-4, 1e3, positive=True),
-            Parameter("l_inf_sd", "", "mm", 0, farthest, at_lower=NO_SPREAD.format("l_inf_sd", 0)),
-            Parameter("log_k_sd", "", "", 1e-3, 2, at_lower=NO_SPREAD.format("log_k_sd", 1e-3)),
-            Parameter(
-                "correlation", "", "", -0.99, 0.99, at_lower=ONE_DIRECTION, at_upper=ONE_DIRECTION
-            ),
+            Parameter("l_inf_sd", "", "mm", 0, farthest, at_lower=one_asymptote),
+            Parameter("log_k_sd", "", "", 1e-3, 2, at_lower=one_rate),
+            Parameter("correlation", "", "", -0.99, 0.99, at_lower=aligned, at_upper=aligned),
             Parameter("first_age", "t1", "years", 1e-4, 1e4, positive=True),
             Parameter("log_age_sd", "", "", 1e-3, 2),
             Parameter(
@@ -232,9 +231,13 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
             causes.append(f"the data cannot tell {' or '.join(vague)} from zero")
         message = "Each variance is clearly estimated."
         if causes:
+            doubtful = "sigma" if "sigma" in free else (vague or list(free))[0]
+            place = list(self._named(values)).index(doubtful)
             message = (
-                f"The variances are weakly identified: {'; and '.join(causes)}. Fix what you know, "
-                "such as sigma, and use every capture, with read_captures(pairs='consecutive')."
+                f"The variances are weakly identified: {'; and '.join(causes)}. Use every capture, "
+                "with read_captures(pairs='consecutive'), and fix what you know. With your value "
+                "in place of this estimate, try "
+                f"{holding(self.fixed, self._parameters()[place], values[place])}."
             )
         return Check("variances", not causes, message, group)
 
@@ -243,7 +246,11 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
         if "l_inf" not in self.fixed:
             message = f"l_inf is {ratio:.3g} times the largest animal."
             if ratio > CREDIBLE_ASYMPTOTE:
-                message += " Growth barely slows with size, so do not rely on l_inf or k alone."
+                held = fixing(self.fixed, {"l_inf": math.ceil(2 * self._largest)})
+                message += (
+                    " Growth barely slows with size, so do not rely on l_inf or k alone. Fix l_inf "
+                    f"at the species' known value. For twice the largest size, try {held}."
+                )
             yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
 
     def _growth(self, values: Array) -> OwnCurves:
@@ -283,7 +290,7 @@ def _linked(group: str, chains: Chains) -> Check:
         message = (
             f"{len(chains.broken):,} records (first, row {chains.broken[0]}) repeat an id but do "
             "not start from one of its earlier captures, so they count as other animals. Check "
-            "their ids, sizes and order."
+            "their ids, sizes and order. For a curve that needs no series, try `Francis()`."
         )
     return Check("series", chains.broken.empty, message, group)
 
@@ -294,6 +301,7 @@ def _integrated(group: str, chains: Chains, error: Array) -> Check:
     if len(coarse):
         message = (
             f"The likelihood of {len(coarse):,} animals (first, row {coarse[0]}) could not be "
-            "integrated accurately. Look for errors in their sizes, or fix sigma higher."
+            "integrated accurately. Look for errors in their sizes. For a curve that allows for "
+            "them, try `Francis(outliers=True)`."
         )
     return Check("quadrature", coarse.empty, message, group)

@@ -193,6 +193,9 @@ class GrowthCurve(NormalCurve):
             guess = curve | self._errors._error_guess(frame, sd, error_share)
             yield [guess[parameter.name] for parameter in self._parameters()]
 
+    def _has_corner(self) -> bool:
+        return self._errors._has_corner()
+
     def _least_squares(self, frame: pd.DataFrame, start: dict[str, float]) -> dict[str, float]:
         from scipy.optimize import least_squares
 

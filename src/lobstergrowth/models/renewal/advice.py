@@ -5,11 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from lobstergrowth.models.base import Parameter
-
-
-def fixing(fixed: Mapping[str, Any], more: Mapping[str, float]) -> str:
-    """The setting that fixes `more`, and keeps what the user has fixed already."""
-    return f"`fixed={ {**fixed, **more}!r}`"
+from lobstergrowth.models.likelihood import fixing
 
 
 def with_advice(parameter: Parameter, fixed: Mapping[str, Any]) -> Parameter:

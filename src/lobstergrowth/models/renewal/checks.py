@@ -9,7 +9,7 @@ from lobstergrowth._core.renewal import most_molts
 from lobstergrowth.data.parsing.cells import listed
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.models.base import Array
-from lobstergrowth.models.renewal.advice import fixing
+from lobstergrowth.models.likelihood import fixing
 from lobstergrowth.models.renewal.settings import RenewalSettings
 from lobstergrowth.models.renewal.tank import Tank
 

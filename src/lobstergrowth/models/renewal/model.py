@@ -29,7 +29,7 @@ from lobstergrowth.models.terms import missing_values
 
 DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
 IMPOSSIBLE = 25  # the loss of a record that no fit without outliers should give
-START_RECORDS = 2000  # are plenty for a coarse search
+START_RECORDS = 2500  # are plenty for a coarse search
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -168,8 +168,21 @@ class MoltRenewal(RenewalSettings):
         return [name for name in effects if name not in self.fixed]
 
     def _maximise(self, search: Search, groups: Groups) -> Optimum:
+        """The reference size may come from other groups' records too, and it would steer the
+        search. So search at these records' own, unless a mean at the reference is fixed."""
+        means = [f"{part}:mean" for part in PARTS]
+        if set(means) & {*self.fixed, *self.shared}:
+            return search.maximise([self._best_start(groups)])
+        own = replace(self, reference_size=None)
+        values = own._best_start(groups)
+        kernel = own._kernel(next(iter(groups.values())).head(1))
+        columns = [list(self._named(values[0])).index(name) for name in means]
+        values[:, columns] = [kernel.means_at(theta, self._reference) for theta in values]
+        return search.maximise([values])
+
+    def _best_start(self, groups: Groups) -> Array:
         frames = list(groups.values())
-        coarse = search
+        search = coarse = self._search(groups)
         if max(map(len, frames)) > START_RECORDS:
             coarse = self._search({group: _subsample(frame) for group, frame in groups.items()})
         bend_sizes = np.empty((0, len(frames)))
@@ -177,7 +190,7 @@ class MoltRenewal(RenewalSettings):
             bend_sizes = np.transpose([release_sizes(frame, BEND_QUANTILES) for frame in frames])
         names = [parameter.name for parameter in self._parameters()]
         first = zip(*map(self._starts, frames), strict=True)
-        return search.maximise([best_start(search, coarse, names, first, bend_sizes)])
+        return best_start(search, coarse, names, first, bend_sizes)
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         rows, others = [], []

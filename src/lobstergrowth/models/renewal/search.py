@@ -18,7 +18,8 @@ from lobstergrowth.models.optimise import Candidate, Search
 ROUGH = 3e-3  # the squared distance from an optimum, in standard errors, that serves to rank it
 MOST_STEPS = 80
 SAME = 0.05  # optima this close in log-likelihood are taken to be one
-FINALISTS = 3  # that go on from a subsample to all the records
+FINALISTS = 6  # that go on from a subsample to all the records
+HOPELESS = 8.0  # a gap in a subsample's log-likelihood that the other records will not close
 MOST_ROUNDS = 4
 BEND_QUANTILES = (0.01, 0.06, 0.18, 0.34, 0.5, 0.66, 0.82, 0.94, 0.99)  # of the release sizes
 WEAK_SEASON = 0.3  # a strength below which the peak may be on the wrong side of the year
@@ -44,7 +45,7 @@ def best_start(
         moved = [straight.assign(bend_size=sizes) for sizes in bend_sizes]
         found = _ranked(found + coarse.descend(moved, ROUGH, MOST_STEPS))
     if coarse is not search:
-        finalists = [candidate.values for candidate in found[:FINALISTS]]
+        finalists = [x.values for x in found[:FINALISTS] if x.loss <= found[0].loss + HOPELESS]
         found = search.descend(finalists, ROUGH, MOST_STEPS)
     if len(bend_sizes):
         found = _with_other_readings(search, names, found)

@@ -16,7 +16,7 @@ from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Estimate, Groups, Parameter
 from lobstergrowth.models.florida.regression import mean_and_sd
 from lobstergrowth.models.florida.threshold import enough_molts
-from lobstergrowth.models.likelihood import LikelihoodModel
+from lobstergrowth.models.likelihood import LikelihoodModel, fixing
 from lobstergrowth.models.tank.growth import TankGrowth
 
 L_INF = 3  # its place among the parameters
@@ -45,6 +45,7 @@ class TankModel(LikelihoodModel):
     citation: ClassVar[str] = "Foo and Wang"
     _records: ClassVar[type[Records]] = Molts
     _response: ClassVar[str | None] = "intermolt period and molt increment"
+    _group_settings: ClassVar[tuple[str, ...]] = ("_largest",)
     _is_gamma: ClassVar[bool]
 
     @abstractmethod
@@ -148,10 +149,10 @@ class TankModel(LikelihoodModel):
         ratio = values[L_INF] / frame["premolt_size"].max()
         message = f"l_inf is {ratio:.3g} times the largest premolt size."
         if ratio > CREDIBLE_ASYMPTOTE:
-            held = {**self.fixed, "l_inf": math.ceil(2 * self._largest)}
+            held = fixing(self.fixed, {"l_inf": math.ceil(2 * self._largest)})
             message += (
                 " It is an extrapolation, so use the fit only near the sizes studied, or fix l_inf "
-                f"at the species' known value. For twice the largest size, try `fixed={held}`."
+                f"at the species' known value. For twice the largest size, try {held}."
             )
         yield Check("asymptote", bool(ratio <= CREDIBLE_ASYMPTOTE), message, group)
 
