@@ -8,7 +8,8 @@ from libc.math cimport floor
 from lobstergrowth._core.arithmetic cimport BLOCK, TWO_PI, at_least, at_most, exp, sin_turns
 
 cdef enum:
-    CELLS = 128  # a power of two
+    CELLS = 128
+    MARKS = 512  # evenly spaced readings, whose cells are looked up
 
 
 # At each cell's start: the share of the year's clock time that has passed, and its derivatives.
@@ -50,22 +51,42 @@ cdef inline double read_clock(const double* table, double years) noexcept nogil:
     return whole * table[CELLS] + table[cell] + (place - cell) * (table[cell + 1] - table[cell])
 
 
+# A clock that is read both ways. It fits in a herd's table.
+cdef struct MarkedClock:
+    double passed[CELLS + 1]
+    unsigned char cell_at[MARKS]
+
+
+cdef inline void mark_clock(const double* passed, MarkedClock* clock) noexcept nogil:
+    cdef int cell, mark
+    for cell in range(CELLS + 1):
+        clock.passed[cell] = passed[cell]
+    cell = 0
+    for mark in range(MARKS):
+        while cell < CELLS - 1 and passed[cell + 1] * MARKS <= mark:
+            cell += 1
+        clock.cell_at[mark] = <unsigned char>cell
+
+
 cdef inline void times_of_readings(
-    const double* passed, double* readings, Py_ssize_t count
+    const MarkedClock* clock, double* readings, Py_ssize_t count
 ) noexcept nogil:
     """Replace at most BLOCK readings by the times, in years, at which the clock shows them."""
+    cdef const double* passed = &clock.passed[0]
     cdef double[BLOCK] share, start, end
-    cdef Py_ssize_t[BLOCK] cell
-    cdef Py_ssize_t i, step = CELLS // 2
+    cdef int[BLOCK] mark, cell
+    cdef int found
+    cdef Py_ssize_t i
     for i in range(count):
         share[i] = readings[i] - floor(readings[i])
-        cell[i] = 0
-    while step:  # a binary search, for all of them at once
-        for i in range(count):
-            cell[i] += step if passed[cell[i] + step] <= share[i] else 0
-        step >>= 1
-    for i in range(count):
-        start[i], end[i] = passed[cell[i]], passed[cell[i] + 1]
+        mark[i] = <int>(at_most(share[i] * MARKS, MARKS - 1) if share[i] > 0 else 0.0)
+    for i in range(count):  # the cell is that of the mark below, or seldom more than one later
+        found = clock.cell_at[mark[i]]
+        found += (passed[found + 1] <= share[i]) & (found < CELLS - 1)
+        while passed[found + 1] <= share[i] and found < CELLS - 1:
+            found += 1
+        cell[i] = found
+        start[i], end[i] = passed[found], passed[found + 1]
     for i in range(count):
         share[i] = (share[i] - start[i]) / at_least(end[i] - start[i], 1e-300)
-        readings[i] = floor(readings[i]) + (<int>cell[i] + at_most(share[i], 1)) / CELLS
+        readings[i] = floor(readings[i]) + (cell[i] + at_most(share[i], 1)) / CELLS

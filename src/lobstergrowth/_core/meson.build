@@ -6,6 +6,8 @@ vector_kernels = [
   'random_coefficients',
   'smooth',
   'simulator',
+  'census',
+  'recruits',
   'generalized',
   'double_regression',
   'curves',

@@ -1,11 +1,13 @@
 # The renewal model's parameters and its mean period and increment, for likelihood and simulator.
 
-from lobstergrowth._core.arithmetic cimport at_least, at_most, exp, log
+from libc.string cimport memset
+
+from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, exp, log
 from lobstergrowth._core.skewed cimport draw_logs
 from lobstergrowth._core.streams cimport Stream, uniform
 
 # The period and the increment each have these four, and then come the rest, as in
-# models/renewal_settings.py. A model has only some of them, and the others are zero.
+# models/renewal/settings.py. A model has only some of them, and the others are zero.
 cdef enum:
     MEAN, SLOPE, BEND, CV
 
@@ -14,6 +16,9 @@ cdef enum:
     INCREMENT = 4
     BEND_SIZE = 8
     ERROR_SD, ERROR_MEAN, OUTLIERS, STRENGTH, PEAK, DELAY, ROLES
+
+cdef extern from *:
+    const double CAP_WIDTH "0.5"  # of the corner at which the log of an increment levels off
 
 
 cdef struct Layout:
@@ -93,7 +98,7 @@ cdef inline double log_mean(Part part, double from_reference, double past_bend) 
 
 cdef inline Hinge capped(double log_increment, double log_largest) noexcept nogil:
     """Increments that rise with size would run away, so far beyond any data they level off."""
-    cdef Hinge over = hinge(log_increment - log_largest, 0.5)
+    cdef Hinge over = hinge(log_increment - log_largest, CAP_WIDTH)
     over.value = at_most(log_increment - over.value, log_largest)
     return Hinge(over.value, 1 - over.slope, -over.curve)
 
@@ -103,23 +108,29 @@ cdef inline void draw_molts(
     const double* increment_effect, bint midcycle, Stream* streams, double* wait,
     double* increment, Py_ssize_t count,
 ) noexcept nogil:
-    """Each animal's clock time until its next molt, and its increment then."""
+    """For at most BLOCK animals, the clock time until the next molt, and the increment then."""
     cdef Law law = shared[0]
-    cdef Py_ssize_t i
-    cdef double offset, past_bend
+    cdef double[BLOCK] past_bend, log_increment
+    cdef Py_ssize_t i, near_cap = 0
+    cdef double offset
     draw_logs(law.period.is_gamma, law.period.variance, midcycle, streams, wait, count)
     draw_logs(law.increment.is_gamma, law.increment.variance, False, streams, increment, count)
+    if law.period.bend == 0 and law.increment.bend == 0:
+        memset(past_bend, 0, 8 * count)
+    else:
+        for i in range(count):
+            past_bend[i] = hinge(size[i] - law.bend_size, law.bend_width).value
     for i in range(count):
         offset = size[i] - law.reference_size
-        past_bend = hinge(size[i] - law.bend_size, law.bend_width).value
-        wait[i] += at_most(log_mean(law.period, offset, past_bend) + period_effect[i], 100)
-        increment[i] += capped(
-            log_mean(law.increment, offset, past_bend) + increment_effect[i], law.log_largest
-        ).value
+        wait[i] += at_most(log_mean(law.period, offset, past_bend[i]) + period_effect[i], 100)
+        log_increment[i] = log_mean(law.increment, offset, past_bend[i]) + increment_effect[i]
+        near_cap += log_increment[i] > law.log_largest - CAP_WIDTH
+    for i in range(count if near_cap else 0):
+        log_increment[i] = capped(log_increment[i], law.log_largest).value
     for i in range(count):
         wait[i] = exp(wait[i])
     for i in range(count):
-        increment[i] = exp(increment[i])
+        increment[i] = exp(increment[i] + log_increment[i])
     if midcycle:
         for i in range(count):
             wait[i] *= uniform(streams + i)

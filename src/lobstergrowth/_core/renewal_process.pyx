@@ -6,7 +6,9 @@ An animal draws its wait in clock time. A seasonal clock then turns that wait in
 from libc.string cimport memcpy
 
 from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most
-from lobstergrowth._core.clock cimport CELLS, Clock, read_clock, set_von_mises, times_of_readings
+from lobstergrowth._core.clock cimport (
+    CELLS, Clock, MarkedClock, mark_clock, read_clock, set_von_mises, times_of_readings,
+)
 from lobstergrowth._core.renewal_law cimport (
     PEAK, STRENGTH, Law, Layout, checked_layout, draw_molts, read_law,
 )
@@ -39,20 +41,27 @@ cdef class RenewalProcess(Process):
         herd.traits[PERIOD_EFFECT][animal] = period_effect
         herd.traits[INCREMENT_EFFECT][animal] = increment_effect
 
-    cdef const double* clock_table(self, const Law* law, Herd* herd) noexcept nogil:
+    cdef const MarkedClock* clock(self, const Law* law, Herd* herd) noexcept nogil:
         """NULL if the clock keeps the same pace all year."""
-        cdef Clock clock
-        if self.layout.places[STRENGTH] < 0:
-            return self.passed
+        cdef Clock fitted
+        if self.layout.places[STRENGTH] < 0 and self.passed == NULL:
+            return NULL
         if not herd.table_filled:
-            set_von_mises(&clock, law.values[STRENGTH], law.values[PEAK])
-            memcpy(herd.table, clock.passed, sizeof(clock.passed))
+            if self.passed == NULL:
+                set_von_mises(&fitted, law.values[STRENGTH], law.values[PEAK])
+            mark_clock(self.passed if self.passed else &fitted.passed[0], <MarkedClock*>herd.table)
             herd.table_filled = True
-        return herd.table
+        return <MarkedClock*>herd.table
+
+    cdef double clock_reading(self, const double* theta, Herd* herd, double day) noexcept nogil:
+        cdef Law law = read_law(&self.layout, theta)
+        cdef const MarkedClock* clock = self.clock(&law, herd)
+        cdef double year = self.layout.year
+        return year * read_clock(&clock.passed[0], day / year) if clock else day
 
     cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
         cdef Law law = read_law(&self.layout, theta)
-        cdef const double* passed = self.clock_table(&law, herd)
+        cdef const MarkedClock* clock = self.clock(&law, herd)
         cdef double[BLOCK] wait, increment, years
         cdef double year = self.layout.year, per_year = 1 / year
         cdef Py_ssize_t i, count = herd.count
@@ -61,12 +70,14 @@ cdef class RenewalProcess(Process):
             herd.stream, wait, increment, count,
         )
         memcpy(herd.increment, increment, 8 * count)
-        if passed == NULL:
+        if clock == NULL or herd.on_own_clock:
             for i in range(count):
                 herd.due[i] = herd.day[i] + wait[i]
             return
         for i in range(count):
-            years[i] = read_clock(passed, herd.day[i] * per_year) + at_most(wait[i] * per_year, 1e9)
-        times_of_readings(passed, years, count)
+            years[i] = read_clock(&clock.passed[0], herd.day[i] * per_year)
+        for i in range(count):
+            years[i] += at_most(wait[i] * per_year, 1e9)
+        times_of_readings(clock, years, count)
         for i in range(count):
             herd.due[i] = at_least(year * years[i], herd.day[i])

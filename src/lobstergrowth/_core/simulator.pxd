@@ -20,6 +20,7 @@ cdef struct Herd:
     # For what the process derives from the parameters alone. It starts unfilled with each set.
     bint table_filled
     double table[TABLE]
+    bint on_own_clock  # if so, `day` and `due` are those of the process's `clock_reading`
 
 
 cdef class Process(Kernel):
@@ -28,3 +29,4 @@ cdef class Process(Kernel):
         self, const double* theta, const double* covariates, Herd* herd, Py_ssize_t animal
     ) noexcept nogil
     cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil
+    cdef double clock_reading(self, const double* theta, Herd* herd, double day) noexcept nogil

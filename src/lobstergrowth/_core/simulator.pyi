@@ -19,25 +19,3 @@ class Release(Kernel):
     def run(
         self, theta: ArrayLike, key: int, threads: int, stop: NDArray[np.intc]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
-
-class Census(Kernel):
-    def __init__(
-        self,
-        process: Process,
-        edges: ArrayLike,
-        days: ArrayLike,
-        seasons: int,
-        animals: int,
-        per_day: float,
-        sizes: ArrayLike,
-        widths: ArrayLike,
-        covariates: ArrayLike,
-    ) -> None: ...
-    def run(
-        self,
-        thetas: ArrayLike,
-        keys: ArrayLike,
-        threads: int,
-        done: NDArray[np.intc],
-        stop: NDArray[np.intc],
-    ) -> tuple[NDArray[np.intc], NDArray[np.intc]]: ...

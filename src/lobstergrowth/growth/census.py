@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lobstergrowth._core.simulator import Census, Process
+from lobstergrowth._core.census import Census, Cohort
+from lobstergrowth._core.recruits import Recruits
+from lobstergrowth._core.simulator import Process
 from lobstergrowth._utils.parallel import run_kernel
 from lobstergrowth.data.seasons import season_span, season_starts
 from lobstergrowth.errors import FitError
@@ -64,7 +66,11 @@ class SimulatedCensus:
             widths = np.minimum(bin_widths(edges)[:1], edges[0])
             sizes = edges[0] - widths
         animals = int(per_day * (days[-1] - days[0]))
-        counts = self._count(sets, days, animals, per_day, sizes, widths)
+        seasons = len(self.request.seasons)
+        recruits = Recruits(
+            self.process, edges, days, animals, sizes, widths, self.design, seasons, per_day
+        )
+        counts = self._count(recruits, sets, animals)
         thin = counts.sum(axis=3) < FEWEST_IN_ROW
         thin[:, :, -1] = True  # recruits are not followed inside the plus group
         self._fill_with_cohorts(counts, thin, sets)
@@ -84,19 +90,13 @@ class SimulatedCensus:
                 bins = wanted[runs, season].any(axis=0)
                 sizes, widths = edges[bins], bin_widths(edges)[bins]
                 animals = self.request.animals * len(sizes)
-                found = self._count(sets[runs], days, animals, 0, sizes, widths)
+                cohort = Cohort(self.process, edges, days, animals, sizes, widths, self.design)
+                found = self._count(cohort, sets[runs], animals)
                 chosen = wanted[runs, season, :, None]
                 counts[runs, season] = np.where(chosen, found[:, 0], counts[runs, season])
 
-    def _count(
-        self, sets: Array, days: Array, animals: int, per_day: float, sizes: Array, widths: Array
-    ) -> Array:
-        """Count on each of `days`. Animals start from `sizes`, spread evenly over `widths`."""
+    def _count(self, census: Census, sets: Array, animals: int) -> Array:
         request = self.request
-        seasons = len(request.seasons) if per_day else 1
-        census = Census(
-            self.process, request.edges, days, seasons, animals, per_day, sizes, widths, self.design
-        )
         keys = request.rng.integers(2**64, size=len(sets), dtype=np.uint64)
         label = f"Simulating: {self.title}, {self.scenario.name}"
         with refusing_absurd(self.title):

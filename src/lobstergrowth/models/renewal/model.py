@@ -29,7 +29,7 @@ from lobstergrowth.models.terms import missing_values
 
 DRAWS = 5000  # for each release in `_gap_to_process`, which leaves a noise of about 0.02
 IMPOSSIBLE = 25  # the loss of a record that no fit without outliers should give
-START_RECORDS = 2500  # are plenty for a coarse search
+START_RECORDS = 2000  # are plenty for a coarse search
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -183,7 +183,7 @@ class MoltRenewal(RenewalSettings):
     def _best_start(self, groups: Groups) -> Array:
         frames = list(groups.values())
         search = coarse = self._search(groups)
-        if max(map(len, frames)) > START_RECORDS:
+        if max(map(len, frames)) > 1.5 * START_RECORDS:
             coarse = self._search({group: _subsample(frame) for group, frame in groups.items()})
         bend_sizes = np.empty((0, len(frames)))
         if self.bend is True and "bend_size" not in self.fixed:
