@@ -34,16 +34,17 @@ def second_opinion(group: Group, title: str) -> str:
 
 def _was_tried(python: str, group: Group) -> bool:
     """Whether a candidate was this model, but for the terms that `recommend` itself tests."""
+    advised = _essentials(python, group.area)
+    tried = [_essentials(trial.call, group.area) for trial in group.trials.values()]
+    return advised is not None and advised in tried
 
-    def essentials(call: str) -> Advice | None:
-        advice = parsed(call)
-        if advice is None or advice.arguments.get("factors") not in (None, [area], (area,)):
-            return advice
-        kept = set(advice.arguments) - {"factors", *CURVE_TERMS}
-        return Advice(advice.model, {name: advice.arguments[name] for name in kept})
 
-    area, advised = group.area, essentials(python)
-    return advised is not None and any(essentials(x.call) == advised for x in group.trials.values())
+def _essentials(call: str, area: str | None) -> Advice | None:
+    advice = parsed(call)
+    if advice is None or advice.arguments.get("factors") not in (None, [area], (area,)):
+        return advice
+    kept = set(advice.arguments) - {"factors", *CURVE_TERMS}
+    return Advice(advice.model, {name: advice.arguments[name] for name in kept})
 
 
 def _as_models(python: str, group: Group, title: str) -> str:

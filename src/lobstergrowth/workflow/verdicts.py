@@ -111,13 +111,13 @@ def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
         without = refit(fit, replace(group.tags, frame=frame.drop(flagged)))
         before, after = growth(fit), growth(without)
     except RECOVERABLE_ERRORS as error:
-        message = f"There is no fit without the {len(flagged):,} flagged records. {error}"
+        message = f"There is no fit without the flagged records. {error}"
         yield Check("flagged", False, message, group.name)
         return
     change = abs(after - before) / max(before, 1e-9)
     effect = f"be {change:.0%} {'higher' if after > before else 'lower'}"
     message = (
-        f"Without the {len(flagged):,} flagged records, a year's growth at the median size would "
+        f"Without the flagged records ({len(flagged):,}), a year's growth at the median size would "
         f"{effect if change >= 0.005 else 'hardly change'}."
     )
     passed = change <= FLAGGED_TOLERANCE
