@@ -107,7 +107,7 @@ def _size_checks(kinds: list[Scenario], edges: Array) -> Iterator[Check]:
 
 def _covariate_checks(frame: pd.DataFrame, at: Mapping[str, object]) -> Iterator[Check]:
     for name, value in at.items():
-        if frame[name].dtype.kind in "iuf":
+        if name in frame and frame[name].dtype.kind in "iuf":  # a model's own states are not
             low, high = frame[name].agg(["min", "max"])
             wanted = pd.to_numeric(pd.Series([value]), errors="coerce").iloc[0]
             if wanted < low or wanted > high:
