@@ -17,7 +17,7 @@ install_lobstergrowth <- function(source, python = NULL) {
   pip <- c("-m", "pip", "--quiet", "--disable-pip-version-check")
   message("Installing into ", environment, ". Compiling from source takes a few minutes.")
   run_python(own, c(pip, "wheel", "--no-deps", "--wheel-dir", wheels, requirement),
-    "build the package", "A clone needs a C compiler and Python's headers, and a URL needs git too."
+    "build the package", "It needs a connection, a C compiler, Python's headers and, for a URL, git."
   )
   wheel <- list.files(wheels, "^lobstergrowth-.*[.]whl$", full.names = TRUE)
   if (length(wheel) != 1) {
@@ -75,8 +75,22 @@ base_python <- function(python) {
   found
 }
 
+# On Linux, R puts the system's libraries first. Another Python, such as pyenv's, would then load
+# the system's libpython in place of its own, and lose its ssl module.
+own_libraries_first <- function(python) {
+  if (Sys.info()[["sysname"]] != "Linux") {
+    return(character())
+  }
+  statement <- "import sysconfig; print(sysconfig.get_config_var('LIBDIR'))"
+  folder <- system2(python, c("-c", shQuote(statement)), stdout = TRUE)
+  folders <- c(folder, Sys.getenv("LD_LIBRARY_PATH"))
+  paste0("LD_LIBRARY_PATH=", shQuote(paste(folders[nzchar(folders)], collapse = ":")))
+}
+
 run_python <- function(python, arguments, purpose, advice) {
-  output <- suppressWarnings(system2(python, shQuote(arguments), stdout = TRUE, stderr = TRUE))
+  output <- suppressWarnings(system2(python, shQuote(arguments),
+    stdout = TRUE, stderr = TRUE, env = own_libraries_first(python)
+  ))
   if (!is.null(attr(output, "status"))) {
     fail(paste(utils::tail(output, 25), collapse = "\n"), "\nPython could not ", purpose, ". ",
       advice,

@@ -4,6 +4,7 @@ R calls only `run`. Nothing but lists, text, bytes and opaque handles passes thr
 whose own conversions differ between its versions, and in older ones do not know NumPy 2.
 """
 
+import traceback
 import warnings
 from collections.abc import Callable
 from functools import reduce
@@ -53,4 +54,6 @@ def _described(error: Exception) -> tuple[str, str]:
         return clean(in_r(str(error))), "lobstergrowth_data_error"
     if isinstance(error, lg.FitError):
         return clean(in_r(str(error))), "lobstergrowth_fit_error"
-    return clean(f"Python raised {type(error).__name__}: {error}"), "lobstergrowth_python_error"
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    message = f"Python raised {type(error).__name__}: {error} ({last.filename}, line {last.lineno})"
+    return clean(message), "lobstergrowth_python_error"

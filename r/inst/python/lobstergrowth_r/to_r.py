@@ -41,7 +41,7 @@ def encoded(value: Any) -> dict[str, Any]:
     if isinstance(value, bytes):
         return {"kind": "bytes", "bytes": bytearray(value)}
     if isinstance(value, Checks):
-        return _table(value.frame)
+        return _table(value.frame.astype({"passed": bool}))  # even if there are none
     if isinstance(value, pd.DataFrame):
         return _table(value)
     if isinstance(value, pd.Series):
