@@ -32,20 +32,29 @@ plugins:
 nav:
   - Starting:
       - Tutorial: index.md
-      - Coming from R: from-r.md
-      - Which model to use: choosing.md
-      - Glossary: glossary.md
-  - Using it:
-      - Input files: input.md
-      - Uncertainty: uncertainty.md
-      - Transition matrices: matrices.md
-      - Judging and comparing models: evaluation.md
-      - Into a stock assessment: assessments.md
-      - CSV files and saved results: output.md
+      - A worked case: worked-case.md
+      - From R: from-r.md
       - The command line: command-line.md
+      - Glossary: glossary.md
+      - Planning a study: planning.md
+  - Your data:
+      - Input files: input.md
+      - Tagging databases: databases.md
+      - Errors in the records: screening.md
+  - Results:
+      - The recommendation: recommend.md
+      - The report: report.md
+      - Checks: checks.md
+      - Transition matrices: matrices.md
+      - Uncertainty: uncertainty.md
+      - Judging models: evaluation.md
       - Gallery of plots: gallery.md
-      - Planning a tagging study: planning.md
-  - Models and methods:
+  - Exports:
+      - Into a stock assessment: assessments.md
+      - CSV and saved results: output.md
+  - Models:
+      - Which to use: choosing.md
+      - The molt calendar: calendar.md
       - The renewal model: renewal.md
       - Growth curves: curves.md
       - Random coefficients: random-coefficients.md

@@ -77,6 +77,17 @@ def test_every_picture_is_on_a_page():
     assert kept == {name for page in PAGES for name in pictures(page)}
 
 
+def test_the_gallery_has_every_plot():
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    assert set(lg.plot.__all__) <= set(re.findall(r"(?:lg\.plot\.|`)(\w+)[(`]", page))
+
+
+def test_the_readme_lists_every_page():
+    pages = {page.name for page in PAGES} - {"README.md", "api.md"}
+    table = (ROOT / "README.md").read_text(encoding="utf-8").partition("## The manual")[2]
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", table)) == pages
+
+
 def test_docstrings():
     found = pkgutil.walk_packages(lg.__path__, "lobstergrowth.")
     names = [module.name for module in found if "._" not in module.name]
