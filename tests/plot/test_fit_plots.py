@@ -51,7 +51,7 @@ def marks(panel):
 @pytest.mark.parametrize("statistic", ["mean", "sd"])
 def test_heat_maps_hold_the_matrices_with_the_start_running_down(matrices, statistic):
     ax = lg.plot.matrices(matrices, statistic=statistic).axes[3]
-    assert (ax.get_title("left"), ax.get_ylim()) == ("male, winter (November to April)", (106, 56))
+    assert (ax.get_title("left"), ax.get_ylim()) == ("male, winter\n(November to April)", (106, 56))
     expected = getattr(matrices, statistic)["male", "winter"]
     np.testing.assert_array_equal(ax.collections[0].get_array(), expected)
 

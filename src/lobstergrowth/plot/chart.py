@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 150
+LETTERS_IN_AN_INCH = 9  # of a panel's width, in its title
 DASHES = ((), (4, 1.5), (1, 1.5), (5, 1.5, 1, 1.5))  # so that lines differ in grey print too
 SHADES = ("#edf3f9", "#d3e3f1", "#aecde6", "#7fb2d8", "#4f94c6", "#2873b2", "#0f5195", "#08306b")
 
@@ -74,11 +75,12 @@ class Panel:
     log_x: bool = False
     log_y: bool = False
     y_range: tuple[float, ...] = ()  # values that the axis must reach, beyond those of the marks
-    crop_clouds: bool = False  # whether a cloud's points are left out of the vertical range
+    cropped: bool = False  # whether clouds and bands may run past the vertical range
 
     def heights(self) -> Array:
         """Every value that the vertical axis must reach."""
-        marks = [mark for mark in self.marks if not (self.crop_clouds and mark.kind == "cloud")]
+        ignored = ("cloud", "band") if self.cropped else ()
+        marks = [mark for mark in self.marks if mark.kind not in ignored]
         return np.hstack([self.y_range, *(mark.arrays[1:].ravel() for mark in marks)])
 
 
@@ -126,7 +128,10 @@ def draw(chart: Chart) -> "Figure":
         size = (5.5, 4.0)
     figure, axes = panels(len(chart.panels), columns=chart.columns, size=size)
     for ax, panel in zip(axes, chart.panels, strict=True):
-        ax.set_title(plain(panel.title), loc="left", fontsize="medium")
+        title = plain(panel.title)
+        if len(title) > LETTERS_IN_AN_INCH * size[0]:
+            title = title.replace(" (", "\n(", 1)
+        ax.set_title(title, loc="left", fontsize="medium")
         if isinstance(panel, HeatMap):
             _draw_heat_map(ax, panel, chart.breaks)
         else:

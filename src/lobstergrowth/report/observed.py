@@ -70,19 +70,23 @@ class Observed:
     ) -> Panel:
         """`curves` are tables of growth by size. `legend` has every panel's labels, if several."""
         sizes, counts = starting_sizes(records).to_numpy(float), animal_counts(records)
-        marks, limits = [], ()
+        marks: list[Mark] = []
+        limits: tuple[float, ...] = ()
         growth = self.growth(records)
         if (known := np.isfinite(growth)).any():
             marks = _cloud_and_means(sizes[known], growth[known], counts[known])
             tails = [CROPPED, 1 - CROPPED]
             limits = tuple(weighted_quantile(growth[known], counts[known], tails))
         for label, curve in curves.items():
+            # An extrapolated band can be so wide that it would flatten the rest.
+            studied = curve[curve["size"].between(*sizes_studied(records))]
+            limits += () if legend else tuple(studied["upper"].dropna())
             place = legend.index(label) if legend else 0
             series = place + (place > 0)  # the observed means have the second colour
             marks[-1:-1] = curve_marks(curve, records, series, label, band=not legend)
         x_label = RELEASE if "release_size" in records else PREMOLT
         y_label = YEARLY if self.per_year else STEP
-        return Panel(title, x_label, y_label, marks, y_range=(0, *limits), crop_clouds=True)
+        return Panel(title, x_label, y_label, marks, y_range=(0, *limits), cropped=True)
 
 
 def curve_marks(

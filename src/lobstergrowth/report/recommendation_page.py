@@ -126,8 +126,8 @@ class Contents:
     def calibration(self, years: str) -> Table:
         assert self.found.calibration is not None
         rows = self.found.calibration.table.reset_index()
-        columns = ["group", "subset", "verdict", "records", "observed", "predicted", "bias"]
-        rows = rows.loc[rows["years"] == years, [*columns, "bias_sd", "covered"]]
+        columns = ["group", "subset", "verdict", "bias", "bias_sd", "covered", "records"]
+        rows = rows.loc[rows["years"] == years, [*columns, "observed", "predicted"]]
         headers = {"observed": "Grew (mm)", "predicted": "Predicted (mm)", "records": "Animals"}
         failed = np.flatnonzero(~rows["verdict"].isin([OK, TOO_FEW]))
         table = layout.table(rows, 1, bias_sd="SE", covered="In the 90% range", **headers)
@@ -139,7 +139,8 @@ class Contents:
 
     def rows_chart(self) -> Chart:
         assert self.found.calibration is not None
-        return rows_chart(self.found.calibration)
+        tested = (self.found.calibration.table["verdict"] != TOO_FEW).any()
+        return rows_chart(self.found.calibration) if tested else Chart([])
 
     def residuals(self) -> Any:
         """A chart, or why there is none."""
@@ -183,6 +184,7 @@ class Contents:
     def ranking(self, rejected: bool) -> Table:
         rows = self.found.comparison.reset_index().rename(columns={"sd": "score_sd"})
         rows = rows[(rows["worse"] & ~rows["chosen"]) == rejected]
-        columns = ["group", "model", "log_score", "difference", "score_sd", "parameters"]
-        rows = rows[[*columns, "failure" if rejected else "chosen"]]
+        scores = ["log_score", "difference", "score_sd", "parameters"]
+        columns = [*scores, "failure"] if rejected else ["chosen", *scores]
+        rows = rows[["group", "model", *columns]]
         return layout.table(rows, 1, score_sd="SE", failure="Why it has no score")

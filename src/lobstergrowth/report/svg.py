@@ -145,6 +145,8 @@ def _axes(
 def _mark(mark: Mark, across: Axis, up: Axis) -> str:
     values = _drawable(mark.arrays)
     x, (y, lower, upper) = across(values[0]), up(values[1:])
+    if mark.kind in ("cloud", "band"):  # what lies beyond a cropped axis sits on its end
+        y, lower, upper = np.clip([y, lower, upper], up.end, up.start)
     if mark.kind == "line":
         dashes = " ".join(f"{1.7 * length:g}" for length in mark.dashes) or "none"
         paint = f'stroke="{mark.colour}" stroke-dasharray="{dashes}"'
@@ -155,7 +157,6 @@ def _mark(mark: Mark, across: Axis, up: Axis) -> str:
         path = _trace(np.append(x, x[::-1]), np.append(lower, upper[::-1]))
         return f'<path class="band" fill="{mark.colour}" d="{path}"/>'
     if mark.kind == "cloud":
-        y = y.clip(up.end, up.start)  # a point beyond a cropped axis sits on its end
         return f'<g class="cloud" stroke="{mark.colour}">{_cloud(x, y, mark.areas)}</g>'
     shape = MARKERS[(mark.series or 0) % len(MARKERS)]
     whiskers = "".join(f"M{a} {b}V{c}" for a, b, c in _known(x, lower, upper))

@@ -1,7 +1,7 @@
 """The whole analysis of Zhang and Yao (2018) as one call."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -12,7 +12,6 @@ import pandas as pd
 from lobstergrowth._utils import constants, validation
 from lobstergrowth._utils.display import Block, Displayed, verdict
 from lobstergrowth._utils.parallel import Seed, chosen_seed, progress, thread_count, using_threads
-from lobstergrowth._utils.tasks import run_tasks
 from lobstergrowth.analyses.permutation import permutation_tests
 from lobstergrowth.data.example import example_tags
 from lobstergrowth.data.factors import require_columns
@@ -39,6 +38,7 @@ from lobstergrowth.workflow.analysis import (
     model_class,
     study_model,
 )
+from lobstergrowth.workflow.background import in_background
 from lobstergrowth.workflow.folder import check_out, run_files
 
 MODELS = ("likelihood", "generalized", "double", "renewal")
@@ -141,6 +141,7 @@ def study(
     rng : int or Generator, optional
         Without one a seed is chosen. Either way it is in the result's `settings`.
     threads : int, optional
+        With two or more, one more thread fits and ranks the models while these resample them.
     out : path, optional
         A folder for `Study.write`, which is checked before the work starts.
     cluster : str or list of str, optional
@@ -235,42 +236,55 @@ def _checked_penalties(penalties: object) -> list[float]:
 
 def _run(work: Analysis, models: Mapping[str, Model], plan: Mapping[str, Any]) -> Study:
     titles = dict(zip(models, comparison.titles_of(list(models.values())), strict=True))
-    ranking = None
-    with progress("Study", len(models) + 2 + plan["compare"]) as show:
-        failures = _fit_side_by_side(work, models, plan["by"])
+    # The bootstrap and the simulator use every thread. The other steps need only the point fits.
+    threaded = thread_count() > 1 and bool(plan["bootstrap"] or plan["simulations"])
+    failures = {}
+    with progress("Study", len(models) + 1) as show, in_background(threaded) as background:
+        outcomes = {
+            name: background.start(partial(_point_fit, work, model, plan["by"]))
+            for name, model in models.items()
+        }
+        compared = background.start(partial(_compared, work, outcomes, titles, plan))
+        for done, name in enumerate(models, start=1):
+            if isinstance(outcome := outcomes[name](), Fit):
+                work.fits[name] = outcome
+                _follow_up(work, name, plan)
+            else:
+                failures[name] = outcome
+            show(done)
         if not work.fits:
             raise FitError("\n".join(["No model could be fitted.", *failures.values()]))
-        # The bootstrap and the simulator use every thread themselves.
-        for done, name in enumerate(work.fits, start=1):
-            show(done)
-            _follow_up(work, name, plan)
         _differences(work)
-        _sweeps(work, plan["penalties"])
+        side, ranking = compared()
+        work.analyses |= side.analyses
+        work.doubts += side.doubts
         _tests(work, plan)
-        show(len(models) + 2)
-        if plan["compare"]:
-            with work.optional("comparison", "cross-validation"), unwarned():
-                fits = {titles[name]: fit for name, fit in work.fits.items()}
-                ranking = comparison.compare(fits, folds=FOLDS, rng=work.seed, threads=work.threads)
     return Study(**work.found(plan), failures=failures, comparison=ranking, _titles=titles)
 
 
-def _fit_side_by_side(
-    work: Analysis, models: Mapping[str, Model], by: Sequence[str]
-) -> dict[str, str]:
-    """Add the point fits to `work`, and return why each of the others failed."""
+def _point_fit(work: Analysis, model: Model, by: Sequence[str]) -> Fit | str:
+    """The fit, or why there is none."""
+    try:
+        return work.checked_fit(model, groups_for(model, work.data, by))
+    except RECOVERABLE_ERRORS as error:
+        return str(error)
 
-    def attempt(model: Model) -> Fit | str:
-        try:
-            return work.checked_fit(model, groups_for(model, work.data, by))
-        except RECOVERABLE_ERRORS as error:
-            return str(error)
 
-    order = sorted(models, key=lambda name: not models[name]._costly)  # so the threads end together
-    tasks = [partial(attempt, models[name]) for name in order]
-    outcomes = dict(zip(order, run_tasks(tasks, work.threads), strict=True))
-    work.fits |= {name: fit for name in models if isinstance(fit := outcomes[name], Fit)}
-    return {name: cause for name in models if isinstance(cause := outcomes[name], str)}
+def _compared(
+    work: Analysis,
+    outcomes: Mapping[str, Callable[[], Fit | str]],
+    titles: Mapping[str, str],
+    plan: Mapping[str, Any],
+) -> tuple[Analysis, comparison.Comparison | None]:
+    """The sweeps and the ranking. Their own Analysis keeps the results in a fixed order."""
+    fits = {name: fit for name, outcome in outcomes.items() if isinstance(fit := outcome(), Fit)}
+    side, ranking = Analysis(work.data, work.seed, thread_count(), fits), None
+    _sweeps(side, plan["penalties"])
+    if plan["compare"] and fits:
+        with side.optional("comparison", "cross-validation"), unwarned():
+            by_title = {titles[name]: fit for name, fit in fits.items()}
+            ranking = comparison.compare(by_title, folds=FOLDS, rng=side.seed)
+    return side, ranking
 
 
 def _follow_up(work: Analysis, name: str, plan: Mapping[str, Any]) -> None:
