@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from calendar_truth import Species
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib import pyplot
@@ -159,3 +160,13 @@ def test_svg_is_valid_whatever_the_numbers(rows, kind, log):
     mark = Mark(kind, *np.reshape(rows, (-1, 4)).T)
     root = ElementTree.fromstring(svg.picture(Panel("<&", "<", "&", [mark], (), log, log), ()))
     assert not any(re.search("nan|inf", path.get("d")) for path in root.iter("path"))
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_a_few_animals_that_stop_molting_do_not_cost_the_line():
+    tags = Species(slopes=(-0.3, -0.3), molt_spread=1).tags(500, np.random.default_rng(1))
+    fit = lg.fit(lg.MoltCalendar(windows=2), tags, threads=1)
+    middle = tags.frame["release_size"].median()
+    for panel in growth_chart(fit).panels:
+        sizes, means = panel.marks[-1].arrays[:2]
+        assert np.isfinite(means[sizes < middle + 10]).all()

@@ -56,8 +56,9 @@ def growth(
 
     For a continuous curve, that is the mean growth in a year; the increments are scaled to a year
     along the curve, unless that would multiply them by more than four. For a molt model, it is the
-    mean intermolt period and the mean increment at a molt, both found by simulation. A point's
-    area shows its record's `count`.
+    mean intermolt period and the mean increment at a molt, both found by simulation, among the
+    animals that molt again; where under half do, there is no line. A point's area shows its
+    record's `count`.
 
     Parameters
     ----------
@@ -259,25 +260,30 @@ def mean_molts(
     start_key, period_key = new_key(rng), new_key(rng)
 
     def nth_molts(n: int, values: Array, size: float, start: Array, key: int) -> Array:
-        """The days before each animal's nth molt, and its increment. Shape (2, n_animals)."""
+        """The days before each animal's nth molt, and its increment. Shape (2, n_animals).
+
+        Both are NaN for an animal that does not molt so often in `LONGEST_WAIT`.
+        """
         days = YEAR / 4
-        while days < LONGEST_WAIT:
+        while True:
             animal, age, step = molt_histories(
                 growth.process, values, key, size, start, days, design[: len(start)]
             )
             molts = np.bincount(animal, minlength=len(start))
-            if molts.min() >= n:
-                nth = molts.cumsum() - molts + n - 1  # the molts are in order of animal
-                return np.array([age[nth] - (age[nth - 1] if n > 1 else 0), step[nth]])
             days *= 4
-        return np.array([[np.inf], [np.nan]])
+            if molts.min() >= n or days >= LONGEST_WAIT:
+                break
+        nth = (molts.cumsum() - molts + n - 1)[molts >= n]  # the molts are in order of animal
+        found = np.full((2, len(start)), np.nan)
+        found[:, molts >= n] = age[nth] - (age[nth - 1] if n > 1 else 0), step[nth]
+        return found
 
     def means(values: Array, size: float, start: Array) -> Array:
-        period, step = nth_molts(1, values, size, start, period_key).mean(axis=1)
+        period, step = _mean_of_most(nth_molts(1, values, size, start, period_key))
         if np.isfinite(period) and not growth.starts_at_molt:
             # The first wait is only part of a period, so time the second, from one molt smaller.
             smaller = max(size - step, size / 2)
-            period = nth_molts(2, values, smaller, start, period_key)[0].mean()
+            period = _mean_of_most(nth_molts(2, values, smaller, start, period_key))[0]
         return np.array([period, step])
 
     found = np.full((len(growth.sets), len(sizes), 2), np.nan)
@@ -285,9 +291,15 @@ def mean_molts(
         for place, size in enumerate(sizes):
             # A period starts just after a molt, which may happen only at some times of year.
             wait, _ = nth_molts(1, growth.values, size, any_day, start_key)
-            if np.isfinite(wait).all():
-                start = np.floor(any_day + wait) + 1
+            if np.isfinite(wait).mean() >= 0.5:
+                start = (np.floor(any_day + wait) + 1)[np.isfinite(wait)]
                 many = means(growth.values, size, start)
                 few = np.array([means(each, size, start[:ANIMALS_IN_DRAW]) for each in growth.sets])
                 found[:, place] = many * np.where(few == few[0], 1, few / few[0])
     return np.moveaxis(found, 2, 0)
+
+
+def _mean_of_most(molts: Array) -> Array:
+    """Over the animals that molted, or NaN if under half did. `molts` has shape (2, n_animals)."""
+    molted = np.isfinite(molts[0])
+    return molts[:, molted].mean(axis=1) if molted.mean() >= 0.5 else np.full(2, np.nan)
