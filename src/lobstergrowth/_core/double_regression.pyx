@@ -15,6 +15,7 @@ from lobstergrowth._core.arithmetic cimport (
     BLOCK, LOG_ROOT_2_PI, at_least, at_most, dot, exp, log, scaled_normal_tail, total,
 )
 from lobstergrowth._core.intermolt cimport intermolt, schedule_molts
+from lobstergrowth._core.normals cimport normals
 from lobstergrowth._core.problem cimport (
     OK, SINGULAR, TOO_FEW_BINS, TOO_FEW_MOLTS, Kernel, Problem, Sample, Status, data_of,
 )
@@ -61,17 +62,21 @@ cdef class Probit(Likelihood):
     cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil:
         cdef const double* days = self.days + block.first
         cdef const double* molted = block.response
-        cdef double intercept = theta[0], slope = theta[1], sign, z, bell, tail, chance
-        cdef Py_ssize_t i
-        for i in range(block.count):
-            # The chance of the outcome seen is Phi(z). Below 0 it is kept as tail * bell.
-            sign = 2 * molted[i] - 1
-            z = sign * (intercept + slope * days[i])
-            bell = exp(-0.5 * z * z)
-            tail = scaled_normal_tail(fabs(z))
-            chance = tail if z < 0 else 1 - tail * bell
-            out[i] = (0.5 * z * z if z < 0 else 0.0) - log(chance)
-            out[BLOCK + i] = -sign * exp(-LOG_ROOT_2_PI) * (1.0 if z < 0 else bell) / chance
+        cdef double intercept = theta[0], slope = theta[1], sign, height
+        cdef double[BLOCK] z, bell, chance
+        cdef Py_ssize_t i, count = block.count
+        # The chance of the outcome seen is Phi(z). Below 0 it is kept as its ratio to the bell.
+        for i in range(count):
+            z[i] = (2 * molted[i] - 1) * (intercept + slope * days[i])
+            bell[i] = exp(-0.5 * z[i] * z[i])
+        for i in range(count):
+            chance[i] = scaled_normal_tail(fabs(z[i]))
+            chance[i] = chance[i] if z[i] < 0 else 1 - chance[i] * bell[i]
+        for i in range(count):
+            out[i] = (0.5 * z[i] * z[i] if z[i] < 0 else 0.0) - log(chance[i])
+        for i in range(count):
+            sign, height = 2 * molted[i] - 1, 1.0 if z[i] < 0 else bell[i]
+            out[BLOCK + i] = -sign * exp(-LOG_ROOT_2_PI) * height / chance[i]
             out[2 * BLOCK + i] = out[BLOCK + i] * days[i]
 
 
@@ -266,9 +271,10 @@ cdef class TruncatedNormalMolts(Process):
         cdef double spread = fabs(theta[SPREAD])
         cdef Py_ssize_t i, count = herd.count
         schedule_molts(theta[SCALE], theta[RATE], herd, midcycle)
+        normals(herd.stream, herd.increment, count)
         for i in range(count):
             mean[i] = intercept + slope * herd.size[i]
-            herd.increment[i] = mean[i] + spread * normal(&herd.stream[i])
+            herd.increment[i] = mean[i] + spread * herd.increment[i]
         for i in range(count):
             if herd.increment[i] < 0:
                 herd.increment[i] = spread * _excess_over(-mean[i] / spread, &herd.stream[i])

@@ -11,30 +11,22 @@ import numpy as np
 from libc.math cimport INFINITY, fabs
 
 from lobstergrowth._core.arithmetic cimport (
-    BLOCK, at_least, at_most, dot, exp, expm1, log, log1p, round_up, total,
+    BLOCK, at_least, at_most, exp, expm1, log, log1p, round_up, total,
 )
+from lobstergrowth._core.normals cimport normals
 from lobstergrowth._core.problem cimport (
     ONE_OUTCOME, SEPARATED, SINGULAR, TOO_FEW_MOLTS, Problem, Sample, Status,
 )
 from lobstergrowth._core.regression cimport least_squares, least_squares_room
 from lobstergrowth._core.simulator cimport NO_MOLT, Herd, Process
 from lobstergrowth._core.smooth cimport Block, Likelihood, Objective
-from lobstergrowth._core.streams cimport normal, uniform
+from lobstergrowth._core.streams cimport uniform
 
 cdef enum:
     INTERCEPT, SIZE, DAYS, FIRST_LEVEL
 
 cdef enum:
     MOLT_EFFECT, INCREMENT_EFFECT, AGE  # an animal's traits; AGE is the days since its last molt
-
-
-cdef inline double softplus(double x) noexcept nogil:
-    """log(1 + exp(x)), which is -log(1 - F) where F is the logistic function of x."""
-    return at_least(x, 0) + log1p(exp(-fabs(x)))
-
-
-cdef inline double softplus_inverse(double y) noexcept nogil:
-    return y + log(-expm1(-y))
 
 
 cdef class Logistic(Likelihood):
@@ -114,12 +106,24 @@ cdef struct Today:
 
 
 cdef inline void draw_ages(Herd* herd, const double* logit, double rate) noexcept nogil:
-    """The days since the last molt at a random moment: each is as likely as lasting so long."""
-    cdef double tail, age
+    """The days since the last molt at a random moment: each is as likely as lasting so long.
+
+    The chance of lasting to a logit x adds up, from there on, to log(1 + exp(-x)). A random share
+    of that whole is turned back into a logit, and so into days.
+    """
+    cdef double[BLOCK] tail, odds
+    cdef double age
     cdef Py_ssize_t count = herd.count, i
     for i in range(count):
-        tail = uniform(&herd.stream[i]) * softplus(0.5 * rate - logit[i])
-        age = -(softplus_inverse(tail) + logit[i]) / rate - 0.5
+        odds[i] = exp(-fabs(0.5 * rate - logit[i]))
+    for i in range(count):
+        tail[i] = at_least(0.5 * rate - logit[i], 0) + log1p(odds[i])
+    for i in range(count):
+        tail[i] *= uniform(&herd.stream[i])
+    for i in range(count):
+        odds[i] = -expm1(-tail[i])
+    for i in range(count):
+        age = -(tail[i] + log(odds[i]) + logit[i]) / rate - 0.5
         herd.traits[AGE][i] = at_least(round_up(age), 0)
 
 
@@ -131,16 +135,19 @@ cdef inline void draw_waits(
     For a share u the logit x must rise by log(1 + (1 - u) exp(-x)) - log(u). That is written in
     exp(-|x|), which cannot overflow.
     """
-    cdef double[BLOCK] logit, ratio
-    cdef double days_per_logit = 1 / rate, share, odds, rise
+    cdef double[BLOCK] logit, odds, ratio
+    cdef double days_per_logit = 1 / rate, share, rise
     cdef Py_ssize_t count = herd.count, i
     for i in range(count):
-        share = uniform(&herd.stream[i])
         logit[i] = logit_at_molt[i] + rate * herd.traits[AGE][i]
-        odds = exp(-fabs(logit[i]))
-        ratio[i] = (odds + 1 - share if logit[i] < 0 else odds * (1 - share) + 1) / share
+        odds[i] = exp(-fabs(logit[i]))
     for i in range(count):
-        rise = at_least(-logit[i], 0) + log(ratio[i])
+        share = uniform(&herd.stream[i])
+        ratio[i] = (odds[i] + 1 - share if logit[i] < 0 else odds[i] * (1 - share) + 1) / share
+    for i in range(count):
+        ratio[i] = log(ratio[i])
+    for i in range(count):
+        rise = at_least(-logit[i], 0) + ratio[i]
         wait[i] = at_least(round_up(rise * days_per_logit), 1)
 
 
@@ -170,12 +177,14 @@ cdef class DailyHazard(Process):
     cdef void enter(
         self, const double* theta, const double* covariates, Herd* herd, Py_ssize_t animal
     ) noexcept nogil:
-        cdef Py_ssize_t count = self.covariates, first = self.terms - count
+        cdef Py_ssize_t j, first = self.terms - self.covariates
         cdef const double* increment = theta + self.terms
-        herd.traits[MOLT_EFFECT][animal] = theta[INTERCEPT] + dot(theta + first, covariates, count)
-        herd.traits[INCREMENT_EFFECT][animal] = (
-            increment[INTERCEPT] + dot(increment + first, covariates, count)
-        )
+        cdef double molt_effect = theta[INTERCEPT], increment_effect = increment[INTERCEPT]
+        for j in range(self.covariates):
+            molt_effect += theta[first + j] * covariates[j]
+            increment_effect += increment[first + j] * covariates[j]
+        herd.traits[MOLT_EFFECT][animal] = molt_effect
+        herd.traits[INCREMENT_EFFECT][animal] = increment_effect
         herd.traits[AGE][animal] = 0
 
     cdef void linear_terms(
@@ -186,6 +195,8 @@ cdef class DailyHazard(Process):
         cdef double cycle = self.cycle, per_cycle = 1 / cycle, day
         cdef double logit_per_mm = theta[SIZE], log_increment_per_mm = increment[SIZE]
         cdef int[BLOCK] calendar_day
+        cdef Py_ssize_t[BLOCK] terms
+        cdef double[BLOCK] on_logit, on_increment
         cdef Py_ssize_t count = herd.count, i, term
         for i in range(count):
             day = at_most(herd.day[i], 1e9) if herd.day[i] > 0 else 0.0
@@ -197,16 +208,18 @@ cdef class DailyHazard(Process):
         for i in range(count):
             term = self.season_terms[calendar_day[i]]
             today.days_left[i] = self.days_left[calendar_day[i]]
-            today.logit[i] += theta[term] * (term > 0)
-            today.log_increment[i] += increment[term] * (term > 0)
+            on_logit[i], on_increment[i], terms[i] = theta[term], increment[term], term
+        for i in range(count):  # the reference season has no term
+            today.logit[i] += on_logit[i] if terms[i] > 0 else 0.0
+            today.log_increment[i] += on_increment[i] if terms[i] > 0 else 0.0
 
     cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
         cdef Today today
-        cdef double[BLOCK] wait
+        cdef double[BLOCK] wait, deviates
         cdef const double* increment = theta + self.terms
         cdef double* age = herd.traits[AGE]
         cdef double rate = theta[DAYS], per_day = increment[DAYS], spread = increment[self.terms]
-        cdef double days, age_then, growth
+        cdef double days
         cdef bint molts
         cdef Py_ssize_t count = herd.count, i
         if not rate > 0:  # the probability never rises, so the hazard is zero
@@ -219,13 +232,15 @@ cdef class DailyHazard(Process):
         if midcycle:
             draw_ages(herd, today.logit, rate)
         draw_waits(herd, today.logit, rate, wait)
-        for i in range(count):
-            today.log_increment[i] += spread * normal(&herd.stream[i])
+        normals(herd.stream, deviates, count)
         for i in range(count):  # the event is the molt or the season's end, whichever is first
-            molts = not wait[i] > today.days_left[i]
             days = at_most(wait[i], today.days_left[i])
-            age_then = age[i] + days
-            growth = exp(today.log_increment[i] + per_day * age_then)
+            age[i] += days
             herd.due[i] = herd.day[i] + days
-            herd.increment[i] = growth if molts else <double>NO_MOLT
-            age[i] = 0.0 if molts else age_then
+            today.log_increment[i] += spread * deviates[i] + per_day * age[i]
+        for i in range(count):
+            herd.increment[i] = exp(today.log_increment[i])
+        for i in range(count):
+            molts = not wait[i] > today.days_left[i]
+            herd.increment[i] = herd.increment[i] if molts else <double>NO_MOLT
+            age[i] = 0.0 if molts else age[i]

@@ -16,7 +16,9 @@ cdef inline void schedule_molts(
     """The next molt is g days, rounded up, after the last; midcycle, any of those days alike."""
     cdef Py_ssize_t i, count = herd.count
     for i in range(count):
-        herd.due[i] = round_up(at_most(at_least(intermolt(scale, rate, herd.size[i]), 1), 1e12))
+        herd.due[i] = intermolt(scale, rate, herd.size[i])
+    for i in range(count):
+        herd.due[i] = round_up(at_most(at_least(herd.due[i], 1), 1e12))
     if midcycle:
         for i in range(count):
             herd.due[i] = round_up(herd.due[i] * uniform(&herd.stream[i]))

@@ -203,21 +203,20 @@ cdef inline void bound_boxes(const Surface* surface, Boxes* boxes) noexcept nogi
 
 cdef inline double exact_loss(const Surface* records, double u, double b) noexcept nogil:
     """The loss at one point, from a surface that has every record as a point."""
-    cdef double[BLOCK] losses
+    cdef double[BLOCK] s, losses
     cdef const Points* points
-    cdef double value = 0, penalty = records.penalty, s
+    cdef double value = 0, penalty = records.penalty
     cdef Py_ssize_t molted, first, count, i
     for molted in range(2):
         points, first = &records.molted if molted else &records.unmolted, 0
         while first < points.count:
             count = min(<Py_ssize_t>BLOCK, points.count - first)
             for i in range(count):
-                s = points.y[first + i] - u - b * points.z[first + i]
-                if molted:
-                    losses[i] = at_least(-s, 0)
-                else:
-                    losses[i] = -log(unmolted_chance(s))
-                    losses[i] = losses[i] if s < 0 else penalty
+                s[i] = points.y[first + i] - u - b * points.z[first + i]
+                losses[i] = at_least(-s[i], 0) if molted else unmolted_chance(s[i])
+            for i in range(0 if molted else count):
+                losses[i] = -log(losses[i])
+                losses[i] = losses[i] if s[i] < 0 else penalty
             value += dot(points.weight + first, losses, count)
             first += count
     return value
@@ -235,28 +234,37 @@ cdef inline void fold(
     """Over a box around `folded`'s (u, b), replace records by their Taylor series wherever that is
     wrong by less than `tolerance`. The others remain as points."""
     cdef double[ORDER + 2][BLOCK] terms  # the derivatives, and then the error
-    cdef double[BLOCK] left
+    cdef double[BLOCK] left, chances, losses
     cdef const Points* points = &records.molted
     cdef double u = folded.u, b = folded.b, penalty = records.penalty
-    cdef double s, reach, chance, q, bend, error, weight, loss
+    cdef double s, reach, q, bend, error, weight, loss
     cdef const double* z
     cdef Py_ssize_t first = 0, count, i, k, j
     memset(folded.moments, 0, sizeof(folded.moments))
     folded.error = folded.molted.count = folded.unmolted.count = 0
-    for i in range(points.count):
-        s, reach = points.y[i] - u - b * points.z[i], half_u + half_b * fabs(points.z[i])
-        weight = points.weight[i] * (s <= -reach)
-        folded.moments[0][0] -= weight * s
-        folded.moments[1][0] -= weight
-        folded.moments[1][1] -= weight * points.z[i]
-        keep_point(&folded.molted, points.z[i], points.y[i], points.weight[i] * (fabs(s) < reach))
-    points = &records.unmolted
     while first < points.count:
         count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
         for i in range(count):
             s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
-            chance = unmolted_chance(s)
-            loss, q = -log(chance), (1 - chance) / chance
+            losses[i] = -s
+            terms[0][i] = points.weight[first + i] if s <= -reach else 0.0
+            left[i] = points.weight[first + i] if fabs(s) < reach else 0.0
+        folded.moments[0][0] += dot(terms[0], losses, count)
+        folded.moments[1][0] -= total(terms[0], count)
+        folded.moments[1][1] -= dot(terms[0], z, count)
+        for i in range(count if total(left, count) > 0 else 0):
+            keep_point(&folded.molted, z[i], points.y[first + i], left[i])
+        first += count
+    points, first = &records.unmolted, 0
+    while first < points.count:
+        count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
+        for i in range(count):
+            chances[i] = unmolted_chance(points.y[first + i] - u - b * z[i])
+        for i in range(count):
+            losses[i] = -log(chances[i])
+        for i in range(count):
+            s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
+            loss, q = losses[i], (1 - chances[i]) / chances[i]
             bend = q * (1 + q)
             # The fifth derivative at most quadruples within a quarter of the way to the wall, and
             # a tangent of the series adds five times the error of its value.

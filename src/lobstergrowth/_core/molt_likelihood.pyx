@@ -8,10 +8,10 @@ import numpy as np
 
 from lobstergrowth._core.arithmetic cimport BLOCK, LOG_ROOT_2_PI, at_least, at_most, exp, total
 from lobstergrowth._core.intermolt cimport intermolt, schedule_molts
+from lobstergrowth._core.normals cimport normals
 from lobstergrowth._core.problem cimport OK, TOO_FEW_MOLTS, Problem, Sample, Status, data_of
 from lobstergrowth._core.simulator cimport Herd, Process
 from lobstergrowth._core.smooth cimport Block, Likelihood, Objective
-from lobstergrowth._core.streams cimport normal
 
 cdef enum:
     SCALE, RATE, INCREMENT  # step 2's four parameters follow step 1's two
@@ -135,8 +135,7 @@ cdef class LognormalMolts(Process):
         cdef double[STEP_2_PARAMETERS] p = [theta[2], theta[3], theta[4], theta[5]]
         cdef Py_ssize_t i, count = herd.count
         schedule_molts(theta[SCALE], theta[RATE], herd, midcycle)
-        for i in range(count):
-            herd.increment[i] = normal(&herd.stream[i])
+        normals(herd.stream, herd.increment, count)
         for i in range(count):
             herd.increment[i] *= exp(log_spread(p, herd.size[i]))
         for i in range(count):
