@@ -166,7 +166,6 @@ def test_svg_is_valid_whatever_the_numbers(rows, kind, log):
 def test_a_few_animals_that_stop_molting_do_not_cost_the_line():
     tags = Species(slopes=(-0.3, -0.3), molt_spread=1).tags(500, np.random.default_rng(1))
     fit = lg.fit(lg.MoltCalendar(windows=2), tags, threads=1)
-    middle = tags.frame["release_size"].median()
     for panel in growth_chart(fit).panels:
         sizes, means = panel.marks[-1].arrays[:2]
-        assert np.isfinite(means[sizes < middle + 10]).all()
+        assert np.isfinite(means[sizes < 70]).all()  # from about 65 mm, some never molt again
