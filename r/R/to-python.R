@@ -81,6 +81,9 @@ names_to_python <- function(x) {
     return(NULL)
   }
   if (!all(nzchar(given)) || anyNA(given) || anyDuplicated(given)) {
+    if (!is.list(x)) {
+      return(NULL) # such as indexing leaves on a column. Where names are needed, Python says so.
+    }
     fail(
       "The names ", toString(dQuote(given, FALSE), width = 60), " are incomplete or repeated. ",
       "Give each value a name of its own, or drop the names with unname()."

@@ -38,6 +38,12 @@ test_that("advice can be pasted into the call, and then works", {
   tags <- quiet(eval(str2lang(sprintf("read_tags(data, %s)", advice))))
   expect_identical(tags$frame$release_size, simulated$release_size)
 
+  sex <- rep(1:2, c(200, 300))
+  error <- expect_error(lg$size_composition(data$first, sex = sex), "Name them")
+  sex <- eval(str2lang(sub(".* as in (.*)[.]$", "\\1", conditionMessage(error))))
+  ratio <- quiet(lg$size_composition(data$first, sex = sex))$sex_ratio
+  expect_identical(c(ratio$males, ratio$females), c(200L, 300L))
+
   for (model in list(fit$model, growth_model("renewal", factors = "area", fixed = c(s = 1)))) {
     expect_identical(format(eval(str2lang(format(model)))), format(model))
   }

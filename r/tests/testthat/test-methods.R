@@ -88,5 +88,7 @@ test_that("a plot is chosen by name", {
   on.exit(dev.off())
   expect_s3_class(plot(best, "growth", group = "male"), "lobstergrowth_figure")
   expect_error(plot(best, "growth"), "group must be one of")
+  sweep <- quiet(lg$penalty_sweep(fit_growth(example_tags()$frame[1:400, ], "likelihood"), c(5, 20)))
+  expect_s3_class(lg$plot$penalty_sweep(sweep), "lobstergrowth_figure")
   expect_error(plot(fit, "nothing"), "'fitted', 'growth'")
 })

@@ -35,6 +35,18 @@ WORDS = {
     "DataFrame": "data frame",
     ", a NumPy Generator": "",
 }
+# Advice that leans on NumPy or pandas, as patterns and what R has in their place.
+IDIOMS = {
+    r"(?:pd\.Series\(sex\)\.replace|sex\.map)\(\{1: 'male', 2: 'female'\}\)": (
+        "factor(sex, c(1, 2), c('male', 'female'))"
+    ),
+    r"np\.arange\(([-\d.e+]+, [-\d.e+]+, [\d.e+]+)\)": r"seq(\1)",  # its end is off the steps
+    r"np\.diag\(np\.square\(errors\)\)": "diag(errors^2)",
+    r"np\.round\(n \* np\.divide\(counts, sum\(counts\)\)\)": "round(n * counts / sum(counts))",
+    r"pd\.read_csv\(": "read.csv(",
+    r"such as table\['(\w+)'\]": r"such as table$\1",
+    r"a Series((?: of \w+)?) indexed by": r"a vector\1 named by",
+}
 
 _PUBLIC = {name: getattr(lg, name) for name in lg.__all__}
 _CALLABLES = [x for x in _PUBLIC.values() if callable(x) and not hasattr(x, "__traceback__")]
@@ -55,6 +67,8 @@ _TOKEN = re.compile(rf"{_QUOTED}|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|\w+(?:\.\w+)*|.")
 
 def in_r(message: str) -> str:
     """The message, with its Python put as R, and without the command line's flags."""
+    for pattern, replacement in IDIOMS.items():
+        message = re.sub(pattern, replacement, message)
     parts, done = [], 0
     while found := _PIECE.search(message, done):
         text, end = found[0], found.end()

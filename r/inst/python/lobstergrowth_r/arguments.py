@@ -56,6 +56,8 @@ def called(function: Callable[..., Any], given: Iterable[tuple[str, Any]]) -> An
         parameter = signature.parameters[name]
         if name in COLUMNS.get(function, ()):
             bound.arguments[name] = _as_column(value)
+        elif function is lg.plot.penalty_sweep:
+            bound.arguments[name] = _with_index(value, ["group", "penalty"])
         elif parameter.kind is not parameter.VAR_KEYWORD:
             bound.arguments[name] = _adapted(value, parameter.annotation)
     return function(*bound.args, **bound.kwargs)
@@ -78,6 +80,12 @@ def _as_column(value: Any) -> Any:
     items = list(value.values()) if isinstance(value, dict) else value
     items = items if isinstance(items, list) else [items]
     return pd.Series(items, pd.RangeIndex(1, len(items) + 1))
+
+
+def _with_index(table: Any, keys: list[str]) -> Any:
+    """A table as it was before it went to R, where its index became columns."""
+    has_keys = isinstance(table, pd.DataFrame) and set(keys) <= set(table)
+    return table.set_index(keys) if has_keys else table
 
 
 def _choices(annotation: Any) -> dict[Any, tuple[Any, ...]]:
