@@ -81,7 +81,7 @@ test_that("what cannot be passed is refused", {
   refused(read_tags(data.frame()), "Cannot read")
   refused(lg$GrowthCurve(function(size, years, a) a, start = c(a = 1)), "R function")
   refused(growth_model("francis", fixed = list(nu = 0, 1)), "incomplete")
-  refused(growth_model("francis", fixed = c(nu = 0, nu = 1)), "fixed must be")
+  refused(growth_model("francis", fixed = c(nu = 0, nu = 1)), "fixed must map")
   refused(fit_growth(few, "francis", outlier = TRUE), "Did you mean `outliers`")
   refused(fit_growth(few), "'francis'")
   refused(fit_growth(read_tags(few), "francis", size_unit = "cm"), "read_tags")
