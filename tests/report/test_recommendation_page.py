@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from browser import HEIGHT, LAPTOP, PHONE
+from calendar_truth import CLASSES, Species, as_tags, in_classes, with_maturity
 
 import lobstergrowth as lg
 from lobstergrowth.cli import main
@@ -185,14 +186,33 @@ def test_single_molts_never_pass_for_a_years_growth(probability, tmp_path, monke
     assert run_the_pages_export(tmp_path, monkeypatch).exists()
 
 
-def test_growth_that_the_plus_group_cuts_short_is_said_to_be_too_low(frame):
+@pytest.mark.parametrize(
+    ("edges", "caveats"),
+    [(range(40, 59, 2), ["too low"]), ([100, 110, 120], ["extrapolated"]), (range(40, 81, 2), [])],
+)
+def test_growth_that_the_bins_distort_has_a_caveat(frame, edges, caveats):
     tags = lg.read_tags(frame[["release_size", "recapture_size", "days"]].iloc[::75])
-    short, wide = (
-        repr(lg.recommend(tags, models="fabens", edges=range(40, top, 2), bootstrap=0, rng=1))
-        for top in (59, 81)
-    )
-    assert "That is too low" in short
-    assert "That is too low" not in wide
+    best = lg.recommend(tags, models="fabens", edges=edges, bootstrap=0, rng=1, threads=1)
+    assert re.findall(r"a year\. That is ([a-z ]+),", repr(best)) == caveats
+
+
+def test_size_classes_with_counts_have_a_page(tmp_path):
+    table = in_classes(Species(size=100, increment=12), 400, np.random.default_rng(1))
+    model, options = lg.MoltCalendar(windows=1), OPTIONS | {"edges": CLASSES}
+    lg.recommend(lg.read_tags(table), models=model, bootstrap=0, out=tmp_path, **options)
+    counted = table.loc[table["days"] < 400, "count"].sum()
+    assert f"The points are the {counted} animals at liberty for a year" in words(tmp_path)
+
+
+def test_animals_that_mature_get_no_figure_from_powers_of_their_matrix(tmp_path, monkeypatch):
+    table = with_maturity(Species(maturing=(55, 62)), 300, np.random.default_rng(1))
+    tags, model = as_tags(table), lg.MoltCalendar(windows=1, maturity="terminal")
+    lg.recommend(tags, models=model, bootstrap=0, out=tmp_path, **OPTIONS)
+    text = words(tmp_path)
+    sizes = dict(re.findall(r"(\w*mature): Molt calendar \S+ mm a year at (\d+) mm", text))
+    assert float(sizes["immature"]) < float(sizes["mature"])  # each from its own records
+    assert "Unfished" not in text
+    assert run_the_pages_export(tmp_path, monkeypatch).exists()
 
 
 def test_counted_records_are_drawn_as_their_animals_would_be(frame):

@@ -10,6 +10,7 @@ import pandas as pd
 from lobstergrowth._utils.weighted import weighted_quantile
 from lobstergrowth.data.records import animal_counts
 from lobstergrowth.growth.base import Array, bin_widths
+from lobstergrowth.projection.matrix_checks import sizes_studied
 from lobstergrowth.projection.result import Matrices
 
 MANY_IN_PLUS_GROUP = 0.05
@@ -55,8 +56,12 @@ class Answer:
         return "mm a year" if self.matrices._spans_time() else "mm a molt"
 
     @property
-    def shortfall(self) -> str:
-        """A warning if many typical animals reach the plus group, where growth is not counted."""
+    def caveat(self) -> str:
+        """Empty unless the bins make the typical growth misleading."""
+        low, high = sizes_studied(self.records)
+        bottom, top = self.matrices.edges[self.typical_bin : self.typical_bin + 2]
+        if top <= low or bottom > high:
+            return f"That is extrapolated, as the animals were of {low:.4g} to {high:.4g} mm."
         reaching = mean_matrix(self.matrices, self.group)[self.typical_bin, -1]
         if reaching <= MANY_IN_PLUS_GROUP:
             return ""

@@ -83,7 +83,7 @@ def growth_sentence(answer: Answer) -> str:
     text = f"At {typical['size']:g} mm, growth is {amount(typical['growth'])} {answer.unit}"
     if limits := interval_text(typical):
         text += f" (95% interval {limits})"
-    return f"{text}. {answer.shortfall}".strip()
+    return f"{text}. {answer.caveat}".strip()
 
 
 def strata_growth(found: Recommended, answer: Answer) -> pd.DataFrame:

@@ -121,7 +121,9 @@ class Contents:
                 if len(records):
                     curves = {"the matrix's mean": curve}
                     panels.append(self.opening.observed.panel(title, records, curves))
-        return Chart(on_one_scale(panels), 3)
+        # A row for each group, if its strata fit in one.
+        most = self.found.weights.groupby("group")["own_estimate"].sum().max()
+        return Chart(on_one_scale(panels), most if 1 < most <= 4 else 3)
 
     def calibration(self, years: str) -> Table:
         assert self.found.calibration is not None
