@@ -95,6 +95,16 @@ def test_gmacs_reports_our_matrices(real_data, tmp_path, stock, form, shrinkage)
     assert_same_growth(tmp_path, *found)
 
 
+def test_the_invented_stock_of_the_manual_can_be_estimated(tmp_path):
+    program = program_for("nsrkc-2.20.22")  # which has the same layout
+    shutil.copytree(Path(__file__).parents[2] / "examples/gmacs", tmp_path, dirs_exist_ok=True)
+    control, data, out = (tmp_path / name for name in ("stock.ctl", "stock.dat", "stock_new.ctl"))
+    matrices = crab_matrices(read_gmacs_data(data).stock.edges)
+    checks = lg.patch_gmacs(matrices, control, data=data, out=out)
+    subprocess.run([program, "-nohess"], cwd=tmp_path, capture_output=True, timeout=600, check=True)
+    assert_same_growth(tmp_path, matrices, {"male": 31, "female": 31}, checks)
+
+
 def test_an_estimation_converges_and_leaves_growth_alone(real_data, tmp_path):
     found = run(real_data, tmp_path, "nsrkc-2.20.22", None, "-nohess")
     summary = (tmp_path / "gmacs.par").read_text().splitlines()[0]
