@@ -37,10 +37,10 @@ in_checkout <- function(...) {
   path
 }
 
-in_empty_folder <- function(code) {
+# Until the end of the test that calls it.
+use_empty_folder <- function(test = parent.frame()) {
   folder <- tempfile()
   dir.create(folder)
-  before <- setwd(folder)
-  on.exit(setwd(before))
-  code
+  go_back <- call("setwd", setwd(folder))
+  do.call(on.exit, list(go_back, add = TRUE), envir = test)
 }

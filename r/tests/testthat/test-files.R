@@ -4,7 +4,8 @@ test_that("the CSV file holds the matrix", {
   expect_equal(tapply(male$mean, male[c("from_size", "to_size")], c), growth_matrix(best, "male"))
 })
 
-test_that("each export is the file that Python writes from the saved result", in_empty_folder({
+test_that("each export is the file that Python writes from the saved result", {
+  use_empty_folder()
   samples <- in_checkout("tests")
   matrices <- quiet(transition_matrices(fit, seq(60, 100, 10), simulations = 2, seed = 1))
   save_result(matrices, "matrices.lgz")
@@ -37,9 +38,10 @@ test_that("each export is the file that Python writes from the saved result", in
   }
   expect_type(found$passed, "logical")
   expect_identical(c(t(growth_matrix(matrices, "male"))), annual)
-}))
+})
 
-test_that("the report's folder reads back into R, with its advice in R", in_empty_folder({
+test_that("the report's folder reads back into R, with its advice in R", {
+  use_empty_folder()
   data <- simulated
   data$recapture_size[7] <- data$release_size[7] - 20
   result <- quiet(recommend(data, edges, models = "fabens", by = character(0), bootstrap = 0, out = "a"))
@@ -48,7 +50,7 @@ test_that("the report's folder reads back into R, with its advice in R", in_empt
   expect_identical(written$passed, checks(result)$passed)
   expect_identical(written$message, checks(result)$message)
   expect_identical(growth_matrix(load_result("a/recommendation.lgz")), growth_matrix(result))
-}))
+})
 
 test_that("results outlive the session that made them", {
   path <- tempfile(fileext = ".rds")

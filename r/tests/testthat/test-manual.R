@@ -1,6 +1,7 @@
 words <- function(lines) scan(text = lines, what = "", quote = "", quiet = TRUE)
 
-test_that("the manual's R page runs, and prints what it shows", in_empty_folder({
+test_that("the manual's R page runs, and prints what it shows", {
+  use_empty_folder()
   lines <- readLines(in_checkout("docs", "from-r.md"), encoding = "UTF-8")
   fences <- matrix(grep("^```", lines), 2)
   session <- new.env(parent = globalenv())
@@ -20,4 +21,4 @@ test_that("the manual's R page runs, and prints what it shows", in_empty_folder(
   dev.off()
   expect_gt(compared, 0)
   expect_true(file.exists("results/report.html"))
-}))
+})

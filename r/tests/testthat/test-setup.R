@@ -1,4 +1,5 @@
-test_that("a source is a path or a URL, and never a bare name", in_empty_folder({
+test_that("a source is a path or a URL, and never a bare name", {
+  use_empty_folder()
   for (source in list("lobstergrowth", "lobstergrowth==0.1.0", "--user", NA, NULL, c("a", "b"))) {
     expect_error(pip_source(source), "not on PyPI", class = "lobstergrowth_setup_error")
   }
@@ -11,7 +12,7 @@ test_that("a source is a path or a URL, and never a bare name", in_empty_folder(
   expect_identical(pip_source("git@example.invalid:a/b.git"), "git+ssh://git@example.invalid/a/b.git")
   expect_identical(pip_source("git+file:///a@v1"), "git+file:///a@v1")
   expect_error(base_python("no/such/python"), "no Python 3.11 or later at no/such/python")
-}))
+})
 
 test_that("a session says what is missing, and finds an environment that has the package", {
   skip_on_os("windows")
