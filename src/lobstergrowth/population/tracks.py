@@ -323,8 +323,9 @@ def _recapture_rates(
         column = "group" if grouped else "release_zone"
         if column not in frame:
             raise DataError("Numbers released by group need `by`, or a `release_zone` column.")
-        tagged = dict(released.items())
         returned = animals.groupby(frame[column], observed=True).sum().to_dict()
+        recorded = {label(name): name for name in returned}  # so that 1, 1.0 and "1" are one zone
+        tagged = {recorded.get(label(name), name): n for name, n in released.items()}
     else:
         tagged, returned = {"all": released}, {"all": int(animals.sum())}
     for name in tagged | returned:
