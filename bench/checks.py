@@ -121,6 +121,7 @@ def clean(count):
         (lg.GammaProcess(), tank_molts_of, (60,), 0.5),
         (lg.MoltRenewal(), renewal, (100, 500), 0.25),
         (lg.MoltCalendar(windows=2), calendar, (600,), 0.25),
+        (lg.MoltCalendar(windows=1), samples.in_classes, (800,), 0.25),
     ]:
         by = "sex" if sample is two_sexes_in_whole_mm else None
         for n in sizes:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from calendar_truth import Species
 from evaluation_samples import YEAR, as_tags
 
 import lobstergrowth as lg
@@ -78,6 +79,19 @@ def batch_effects(rng, n=600, sd=0.12):
     batch = pd.factorize(pd.MultiIndex.from_arrays([others["area"], others["year"]]))[0]
     effect = rng.lognormal(0, sd, batch.max() + 1)[batch]
     return tags_of(von_bertalanffy(rng, n, effect=effect), **others)
+
+
+def in_classes(rng, n):
+    """A yearly molter, out for one to three years, in classes of 4 mm that are open from 60."""
+    species = Species(centres=(0.5,), logits=(2,), slopes=(-0.05,), increment=4, errors=(0, 0, 0))
+    releases = {"release_size": rng.uniform(40, 64, n), "days": YEAR * rng.integers(1, 4, n)}
+    table = species.recaptures(pd.DataFrame(releases).assign(release_time=2000.0), rng)
+    columns = {"days": table["days"]}
+    for stage in ("release", "recapture"):
+        lower = np.minimum(table[f"{stage}_size"] // 4 * 4, 60)
+        columns[f"{stage}_lower"] = lower
+        columns[f"{stage}_upper"] = np.where(lower == 60, np.inf, lower + 4)
+    return lg.read_tags(pd.DataFrame(columns))
 
 
 def as_advised(model, message):

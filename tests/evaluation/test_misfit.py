@@ -227,3 +227,13 @@ def test_fit_is_the_plain_fit_with_more_checks():
     assert checked_fit.with_misfit_checks(fit).checks.items == fit.checks.items
     published = lg.published.zhang_yao_2018("likelihood")
     assert checked_fit.with_misfit_checks(published).checks.items == published.checks.items
+
+
+@pytest.mark.filterwarnings("ignore::lobstergrowth.GrowthWarning")
+def test_an_open_top_class_is_no_misfit():
+    tags = samples.in_classes(np.random.default_rng(1), 800)
+    fit = lg.fit(lg.MoltCalendar(windows=1), tags)
+    matrices = lg.transition_matrices(fit, edges=range(40, 65, 4), simulations=1, rng=1)
+    judged = [c for c in (*fit.checks, *matrices.checks) if c.name in (*NAMES, "growth")]
+    assert {"size trend", "growth"} <= {check.name for check in judged}
+    assert all(check.passed for check in judged)

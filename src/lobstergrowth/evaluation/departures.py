@@ -15,6 +15,7 @@ from lobstergrowth.growth.base import Growth
 from lobstergrowth.inference.batches import animal_numbers, default_batches
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array, Groups, increments
+from lobstergrowth.projection.matrix_checks import can_show_growth
 from lobstergrowth.projection.tags import LONGEST_AT_LIBERTY
 
 MOST_RECORDS = 5_000  # of a group
@@ -67,7 +68,9 @@ def departures(fit: Fit, frames: Groups) -> list[Departures]:
         batch = np.zeros(len(sample), np.intp) if batches is None else batches[sample.index]
         counts = animal_counts(sample)
         group = Departures(sample, counts, np.asarray(batch), observed, predicted, residuals)
-        found.append(group.subset(np.isfinite(predicted + residuals)))
+        found.append(
+            group.subset(np.isfinite(predicted + residuals) & can_show_growth(sample, predicted))
+        )
     return found
 
 

@@ -26,6 +26,8 @@ def narrow_range_checks(
     fit: Fit, group: str, found: Departures, gradients: pd.DataFrame
 ) -> Iterator[Check]:
     """`gradients` has a row for each record, and a column for each parameter that is not fixed."""
+    if "recapture_upper" in found.records:  # classes: `found` lacks the largest animals
+        return
     counts, sizes = found.counts, found.sizes
     weights = counts * found.predicted**2
     if not weights.any() or counts.sum() < FEWEST_ANIMALS:

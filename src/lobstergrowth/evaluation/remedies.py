@@ -8,9 +8,11 @@ import pandas as pd
 from lobstergrowth.data.records import Tags, animal_counts
 from lobstergrowth.data.seasons import release_day
 from lobstergrowth.inference.result import Fit
+from lobstergrowth.projection.matrix_checks import advice_for_classes
 
 # Animals in each group, for `by` to be worth suggesting. A fit in steps uses only some of them.
 FEWEST_IN_GROUP, FEWEST_FOR_STEPS = 20, 500
+SLOPES = ("slope", "exponent")  # of a molt's increment on size
 CURVE_OPTIONS = ("seasonal", "outliers", "bias")
 
 
@@ -34,6 +36,8 @@ def for_stratum(fit: Fit, column: str, frame: pd.DataFrame) -> str:
 
 def for_size(fit: Fit) -> str:
     """How to let growth change with size more freely."""
+    if advice := advice_for_classes(fit):
+        return advice
     settings = fit.model._settings()
     if not isinstance(fit.data, Tags | None):
         if settings.get("mean") == "segmented":
@@ -54,6 +58,8 @@ def for_size(fit: Fit) -> str:
 
 def for_time(fit: Fit, frame: pd.DataFrame) -> str:
     """How to let growth depart from a steady rate over the time at liberty."""
+    if advice := advice_for_classes(fit):
+        return advice
     settings = fit.model._settings()
     has_dates = not np.isnan(release_day(frame)).all()
     if has_dates and not has_season(fit):
@@ -69,6 +75,8 @@ def for_time(fit: Fit, frame: pd.DataFrame) -> str:
 
 def for_spread(fit: Fit) -> str:
     """How to let animals differ more in their growth."""
+    if advice := advice_for_classes(fit):
+        return advice
     if "periods" in fit.model._settings():
         return "Try `Schnute(outliers=True)`."
     return "Try `MoltRenewal()`."
@@ -88,12 +96,15 @@ def for_narrow_range(fit: Fit, largest: float) -> str:
     """How to take the change of growth with size from elsewhere. `largest` is a size in mm."""
     parameters = list(fit.params.index.unique("parameter"))
     fixed = dict(fit.model._fixed_values())
-    if slopes := [name for name in parameters if name.endswith(":size")]:
+    slopes = [name for name in parameters if name.endswith(":size") or name in SLOPES]
+    if slopes and "windows" not in fit.model._settings():  # a calendar's increment has no one slope
         return f"To use only these sizes, try `fixed={fixed | dict.fromkeys(slopes, 0)!r}`."
     if not isinstance(fit.data, Tags):
         return "Add animals of other sizes."
     guess = {"l_inf": math.ceil(float(f"{2 * largest:.2g}"))}
-    call = f"fixed={fixed | guess!r}" if "l_inf" in parameters else f"Fabens(fixed={guess!r})"
+    # Where L_inf differs between animals, to fix its mean does not settle the slope.
+    has_one_l_inf = "l_inf" in parameters and "l_inf_sd" not in parameters
+    call = f"fixed={fixed | guess!r}" if has_one_l_inf else f"Fabens(fixed={guess!r})"
     return f"Take L_inf from elsewhere: with your own value, try `{call}`."
 
 

@@ -11,7 +11,7 @@ from lobstergrowth.evaluation.departures import Departures
 from lobstergrowth.evaluation.levels import equal_means_p_value, level_means
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Array
-from lobstergrowth.projection.matrix_checks import CLASS_SHARES
+from lobstergrowth.projection.matrix_checks import CLASS_SHARES, span
 
 SIGNIFICANCE = 0.005
 MOST_CLASSES = 6
@@ -65,7 +65,7 @@ def _misses(found: Departures, values: Array, who: str) -> str:
 
     def describe(place: int) -> str:
         inside = values[level == place]
-        animals = who.format(f"{inside.min():.4g} to {inside.max():.4g}")
+        animals = who.format(span(inside.min(), inside.max()))
         return f"{animals} grew {observed[place]:.3g} mm, where it gives {predicted[place]:.3g}"
 
     return "; ".join(map(describe, worst))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import generator
@@ -130,7 +131,10 @@ def _growth_checks(fit: Fit, threads: int) -> Iterator[Check]:
         except FitError as error:
             yield Check("growth", False, str(error), group)
             continue
-        table = _growth_by_size(frame, simulated)
+        is_seen = can_show_growth(frame, simulated)
+        if is_seen.sum() < 2:
+            continue
+        table = _growth_by_size(frame[is_seen], simulated[is_seen])
         everyone, classes = table.iloc[0], table.iloc[1:]
         message = (
             f"Simulated as in these matrices, the tagged animals grow {everyone['simulated']:.3g} "
@@ -141,12 +145,37 @@ def _growth_checks(fit: Fit, threads: int) -> Iterator[Check]:
         elif classes["excess"].max() > 1:
             worst = classes.iloc[int(classes["excess"].argmax())]
             message += (
-                f" But those of {worst['smallest']:.4g} to {worst['largest']:.4g} mm grow "
+                f" But those of {span(worst['smallest'], worst['largest'])} mm grow "
                 f"{worst['simulated']:.3g} mm and really grew {worst['observed']:.3g} mm, so the "
                 f"matrices probably {_direction(worst)} growth at those sizes."
             )
         passed = bool(table["excess"].max() <= 1)
         yield Check("growth", passed, message if passed else f"{message} {_advice(fit)}", group)
+
+
+def can_show_growth(frame: pd.DataFrame, predicted: Array) -> NDArray[np.bool_]:
+    """False where an animal is expected to reach an open top class, which hides its growth.
+
+    It goes by the predicted increment (mm), since to go by the observed would drop fast growers.
+    """
+    if "recapture_upper" not in frame:
+        return np.ones(len(frame), bool)
+    open_from = frame["recapture_lower"][np.isinf(frame["recapture_upper"])].min()  # NaN if none
+    return ~(frame["release_size"].to_numpy(float) + predicted >= open_from)
+
+
+def advice_for_classes(fit: Fit) -> str:
+    """What to do about misfit if sizes are known only by class. Otherwise nothing."""
+    if fit.data is None or "recapture_upper" not in fit.data.frame:
+        return ""
+    if "windows" not in fit.model._settings():
+        return "Sizes are known only by class, so try `MoltCalendar()`."
+    return "No other model takes size classes. To see how far the matrix is off, use `calibration`."
+
+
+def span(low: float, high: float) -> str:
+    """A range of sizes or times, in words."""
+    return f"{low:.4g}" if low == high else f"{low:.4g} to {high:.4g}"
 
 
 def _simulated_means(growth: Growth, frame: pd.DataFrame, threads: int) -> Array:
@@ -184,6 +213,8 @@ def _direction(row: pd.Series) -> str:
 
 def _advice(fit: Fit) -> str:
     settings = fit.model._settings()
+    if advice := advice_for_classes(fit):
+        return advice
     if "bend" not in settings:
         return "Try `MoltRenewal(bend=True)`."
     return "Try `Schnute(outliers=True)`." if settings["bend"] else "Try `bend=True`."
