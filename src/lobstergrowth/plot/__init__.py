@@ -5,6 +5,7 @@ from lobstergrowth.plot.calibration import calibration
 from lobstergrowth.plot.diagnostics import normal_quantiles, observed_transitions, residuals
 from lobstergrowth.plot.fitted import fitted
 from lobstergrowth.plot.growth import growth
+from lobstergrowth.plot.molting import molting
 from lobstergrowth.plot.molting_curves import molting_curves
 from lobstergrowth.plot.paths import growth_paths, mean_curve, observed_paths
 from lobstergrowth.plot.population import (
@@ -36,6 +37,7 @@ __all__ = [
     "leslie",
     "matrices",
     "mean_curve",
+    "molting",
     "molting_curves",
     "mortality",
     "net_growth",
