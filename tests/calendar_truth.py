@@ -55,9 +55,8 @@ class Species:
             keeps, habit = rng.random(n) < self.keepers, self._lateness(n, rng)
         for year in range(-1, int(end.max()) + 2):
             for centre, logit, slope in zip(self.centres, self.logits, self.slopes, strict=True):
-                date = (
-                    year + centre + self.window_sd * np.where(keeps, habit, self._lateness(n, rng))
-                )
+                lateness = np.where(keeps, habit, self._lateness(n, rng))
+                date = year + centre + self.window_sd * lateness
                 logit = logit + slope * (size - self.size) + self.molt_spread * z + shifts[1]
                 logit += np.where(mature, self.mature_effects[1], 0)
                 molted = (start < date) & (date <= end) & (rng.random(n) < expit(logit))
@@ -150,7 +149,7 @@ KING_CRAB = Species(
 )
 SNOW_CRAB = Species(
     size=65,
-    centres=(0.3,),
+    centres=(0.5,),
     logits=(2,),
     slopes=(-0.02,),
     increment=10,

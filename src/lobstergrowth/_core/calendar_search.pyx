@@ -128,7 +128,8 @@ cdef class CalendarSearch(Problem):
         const int* stop,
     ) noexcept nogil:
         """Move `point` downhill for at most `most` evaluations, from `state.curvature`. Stop when
-        the gain to come is under `tolerance`, or under this `share` of the gain so far."""
+        the gain to come is under `tolerance`, or under this `share` of the gain so far. With a
+        share, the last small step is taken on trust."""
         cdef Py_ssize_t n = self.count, i, idle = 0
         cdef double* gradient = state.vectors
         cdef double* step = gradient + n
@@ -144,7 +145,7 @@ cdef class CalendarSearch(Problem):
             if not isfinite(expected):
                 return NOT_CONVERGED
             enough = at_least(tolerance, share * (first_loss - state.loss))
-            if expected < enough or idle >= PATIENCE:
+            if idle >= PATIENCE:
                 return OK
             length = 0
             for i in range(n):
@@ -152,6 +153,10 @@ cdef class CalendarSearch(Problem):
             for i in range(n):
                 step[i] *= at_most(reach / length, 1)
                 trial[i] = _within(point[i] + step[i], self.lower[i], self.upper[i])
+            if expected < enough:
+                if share:  # with millions of animals, the whole gain is lost in rounding
+                    memcpy(point, trial, 8 * n)
+                return OK
             length = at_most(length, reach)
             trial_loss = self.loss(state, trial, change)
             if trial_loss < INFINITY:

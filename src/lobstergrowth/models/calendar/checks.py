@@ -56,8 +56,9 @@ def molt_count(model: CalendarSettings, group: str) -> Check:
         if not counts_molts(model):
             message += (
                 " So the tags give total growth and the matrices, but not the number of molts, "
-                "and the molt probability is withheld. Add a `molted` column or single molts, or "
-                f"say how often the species can molt in a year. Try `windows={model._windows}`."
+                "and the molt probability is withheld. To get it, add a `molted` column or single "
+                "molts, or say how often the species is known to molt: if that is at most twice a "
+                "year, try `windows=2`."
             )
     return Check("molt count", counts_molts(model), message, group)
 

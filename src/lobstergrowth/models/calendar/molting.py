@@ -28,7 +28,7 @@ class Molting:
         return np.clip(1 - self._chances(terms)[:, :, 0], 0, 1)
 
     def increments(self, sizes: Array) -> tuple[Array, Array]:
-        """A molt's possible increments, and their chances. Shape (n_sets, n_sizes, n_increments)."""
+        """A molt's possible increments, and their chances by set, size and increment."""
         model = self.growth.model
         terms = population(model, self.animals, sizes, 0.0, 0.0).changed(single=1)
         if model.maturity == "terminal":  # only the immature molt

@@ -20,6 +20,8 @@ DIFFERENCE = 0.01  # of a parameter's stride: well above the noise of single pre
 TOLERANCE = 1e-3  # in log L
 MOST_EVALUATIONS = 400  # in one climb
 MOST_CLIMBS = 6
+LONG, VERY_LONG = 1.2, 4.2  # years at liberty
+FEW_VERY_LONG = 0.05  # as a share of the kinds of record
 KINDS_PER_PARAMETER = 20  # of records, which are enough for a first guess at the curvature
 
 
@@ -76,6 +78,18 @@ def _given_survival(seen: Observations, legal_size: float) -> Observations:
     )
 
 
+def _sparse_years(model: CalendarSettings, terms: Terms) -> tuple[float, ...]:
+    """The times at liberty beyond which a fit can do with fewer nodes of size.
+
+    Long records take most of the work, and their growth changes slowly with the size at release.
+    That is not so near maturity or the legal size. Predictions always use every node.
+    """
+    if model.maturity or model.fishing_mortality:
+        return ()
+    are_few = np.mean(terms.columns["years"] > VERY_LONG) <= FEW_VERY_LONG
+    return (LONG, VERY_LONG) if are_few else (LONG,)
+
+
 @dataclass(frozen=True)
 class Optimum:
     """`loss` includes the prior, and `curvature` is over the free parameters."""
@@ -111,7 +125,9 @@ class Objective:
             seen = _given_survival(seen, fishery.legal_size)
         self.seen = seen
         self.kind_counts = np.bincount(seen.kinds, seen.counts)
-        self.likelihood = compile_terms(model, seen.terms, fishery)
+        self.likelihood = compile_terms(
+            model, seen.terms, fishery, sparse_years=_sparse_years(model, seen.terms)
+        )
         self.search = self.problem(self.held)
 
     def problem(self, point: Array, gradients: Array | None = None) -> CalendarSearch:

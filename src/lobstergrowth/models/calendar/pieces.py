@@ -5,6 +5,7 @@ pieces with shares. Pieces are columns like those of the terms, with a `term` an
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +29,6 @@ from lobstergrowth.models.calendar.terms import (
 GROWTH_GROUPS = {"slow": 1 / 6, "average": 2 / 3, "fast": 1 / 6}  # Gauss-Hermite weights
 EVERY_GROUP = tuple(GROWTH_GROUPS.values())
 NODE_CELLS = 4  # between the sizes from which the tables start
-SPARSE_YEARS = (1.2, 4.2)  # at liberty, beyond each of which every other node is skipped
 CLASS_POINTS = 10  # sizes that stand for a class
 COVARIATE_NODES = 7  # values of a numeric covariate that have tables
 ERROR_MARGIN = 18  # times the resolution: five SDs of the widest error, and a little more
@@ -40,8 +40,12 @@ def compile_terms(
     terms: Terms,
     fishery: Fishery | None = None,
     group_shares: ArrayLike = EVERY_GROUP,
+    sparse_years: Sequence[float] = (),
 ) -> CalendarLikelihood:
-    """The kernel for these terms. A column `term` joins rows into one term, by their `share`."""
+    """The kernel for these terms. A column `term` joins rows into one term, by their `share`.
+
+    Beyond each of `sparse_years` at liberty, every other node of size is skipped.
+    """
     pieces = {"term": np.arange(len(terms), dtype=float), "share": np.ones(len(terms))}
     pieces |= terms.columns
     pieces = _across_classes(pieces)
@@ -51,7 +55,7 @@ def compile_terms(
     pieces["most"] = _most_chances(model, pieces)
     span = _span(model, pieces)
     pieces = _with_removal(model, pieces, fishery, span)
-    pieces = _between_nodes(model, pieces)
+    pieces = _between_nodes(model, pieces, sparse_years)
     pieces = take(pieces, np.argsort(pieces["term"], kind="stable"))
 
     origin, tables = _tables(model, pieces, strata, span, fishery, group_shares)
@@ -160,11 +164,11 @@ def _with_removal(
     return _split(pieces, exposed, np.ones((2, 1)), removed=[[0], [1]])
 
 
-def _between_nodes(model: CalendarSettings, pieces: Columns) -> Columns:
-    """Long times at liberty take most of the work, and their growth is spread so widely that they
-    can do with fewer nodes."""
+def _between_nodes(
+    model: CalendarSettings, pieces: Columns, sparse_years: Sequence[float]
+) -> Columns:
     sizes = np.clip(pieces["size"], 0, 3 * model._size_limits[1])
-    gap = 2.0 ** np.searchsorted(SPARSE_YEARS, pieces["years"])
+    gap = 2.0 ** np.searchsorted(sparse_years, pieces["years"])
     node, share = np.divmod(sizes / (gap * NODE_CELLS * model._cell), 1)
     pieces["node"] = node
     nodes = gap * np.array([node, node + 1])
