@@ -12,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import softmax
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import calendar_truth as truth
@@ -19,7 +21,7 @@ from calendar_truth import as_tags, fitted_year
 
 import lobstergrowth as lg
 
-STUDIES, RECORDS = 20, 3_000
+STUDIES, RECORDS = 10, 3_000
 NORTON_SOUND = Path(__file__).resolve().parents[2] / "shared/data/gmacs/nsrkc-2.20.22/nsrkc24.dat"
 Errors = Mapping[str, Mapping[str, float]]  # by way of fitting, and by quantity
 
@@ -128,13 +130,38 @@ def norton_sound() -> None:
     print("Norton Sound: the annual matrix", annual.round(3).to_string(), sep="\n")
     observed, expected = truth.transitions(tags, annual.to_numpy(), matrices.edges)
     for years, (seen, fitted) in enumerate(zip(observed, expected, strict=True), 1):
-        misplaced = np.abs(seen - fitted).sum() / 2 / seen.sum()
-        print(f"{seen.sum():.0f} crab after {years} years, of which {misplaced:.1%} are misplaced")
+        classes = np.arange(len(seen))
+        moves = (classes - classes[:, None]) / seen.sum()
+        print(f"{seen.sum():.0f} crab after {years} years")
+        print(f"  move {(moves * seen).sum():.2f} classes, and should {(moves * fitted).sum():.2f}")
         print(seen.astype(int), fitted.round().astype(int), sep="\n")
+    best = best_possible_matrix(tags, matrices.edges)
+    for name, matrix in {"this matrix": annual.to_numpy(), "the best possible": best}.items():
+        observed, expected = truth.transitions(tags, matrix, matrices.edges)
+        misplaced = np.abs(observed - expected).sum(axis=(1, 2)) / 2 / observed.sum(axis=(1, 2))
+        print(
+            f"{name}: deviance {deviance(observed, expected):.0f}, misplaced {misplaced.round(3)}"
+        )
+
+
+def deviance(observed: np.ndarray, expected: np.ndarray) -> float:
     seen = observed > 0
-    deviance = 2 * observed[seen] @ np.log(observed[seen] / expected[seen])
-    print(f"Deviance {deviance:.1f}, in {(seen | (expected >= 1)).sum()} cells")
-    print(f"  of {observed.any(axis=2).sum()} rows")
+    return float(2 * observed[seen] @ np.log(observed[seen] / expected[seen]))
+
+
+def best_possible_matrix(tags: lg.Tags, edges: np.ndarray) -> np.ndarray:
+    """The annual matrix without shrinkage whose powers fit best, with every element free."""
+    cells = np.triu_indices(len(edges))
+
+    def matrix(logits: np.ndarray) -> np.ndarray:
+        full = np.full((len(edges), len(edges)), -np.inf)
+        full[cells] = logits
+        return softmax(full, axis=1)
+
+    def loss(logits: np.ndarray) -> float:
+        return deviance(*truth.transitions(tags, matrix(logits), edges))
+
+    return matrix(minimize(loss, np.zeros(len(cells[0]))).x)
 
 
 if __name__ == "__main__":

@@ -203,9 +203,8 @@ def test_it_works_with_everything_else(tmp_path):
     )
     sizes = lg.size_at_age(fit, [2, 5], known=(2, 48), simulations=5, rng=1)["estimate"]
     rng = np.random.default_rng(1)
-    # An animal that has just molted waits out the rest of its window.
     grown = ONCE_A_YEAR.grow(np.full(20_000, 48.0), rng.random(20_000), 3, rng)["size"]
-    assert sizes["all", 5] == pytest.approx(grown.mean(), abs=1)
+    assert sizes["all", 5] == pytest.approx(grown.mean(), abs=0.7)
 
 
 def test_the_plot_shows_when_and_how_much_animals_molt():

@@ -103,9 +103,10 @@ def test_maturity_is_recovered_from_a_column_or_an_ogive(kind, recorded):
         table = table.drop(columns=["mature", "recapture_mature"])
         model = replace(model, ogive=species.maturing)
     fit = lg.fit(model, as_tags(table))
+    allowed = 0.6 if recorded else 1.1  # three times the error in bench/calendar_records.py
     for state in ("immature", "mature"):
         expected = species.year(72, rng, mature=state == "mature")[0]
-        assert fitted_year(fit, 72, maturity=state)[0] == pytest.approx(expected, abs=0.6)
+        assert fitted_year(fit, 72, maturity=state)[0] == pytest.approx(expected, abs=allowed)
 
     matrices = truth.annual_matrices(fit, [69, 71, 73])
     assert matrices.groups == ["immature", "mature"]

@@ -28,6 +28,7 @@ cdef class CalendarMolts(Process):
     group. Either is drawn if it is -1: maturity from the `ogive`, which is the size at which half
     are mature and the logit's slope.
 
+    Molts keep to the calendar, so it makes no difference whether an animal has just molted.
     Unless `dated`, the clock starts at each animal's release and runs evenly.
     """
 
@@ -71,19 +72,17 @@ cdef class CalendarMolts(Process):
             elif grid.terminal and <int>herd.traits[FLAGS][i] & MATURE:
                 herd.due[i], herd.increment[i] = INFINITY, 0
             else:
-                self.set_next_chance(&clock, herd, i, midcycle)
+                self.set_next_chance(&clock, herd, i)
                 herd.increment[i] = _increment(grid, theta, herd, i)
 
-    cdef void set_next_chance(
-        self, const Clock* clock, Herd* herd, Py_ssize_t i, bint midcycle
-    ) noexcept nogil:
+    cdef void set_next_chance(self, const Clock* clock, Herd* herd, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t windows = self.sizes.grid.windows
         cdef int flags = <int>herd.traits[FLAGS][i]
         cdef double last = herd.traits[READING][i], reading, due
         if flags & NEW:
             last = read_clock(clock, windows, herd.day[i] / self.year + LEAD) if self.dated else 0
             reading = floor(last) + uniform(&herd.stream[i])
-            if reading < last or (self.dated and not midcycle):  # this window's chance is past
+            if reading < last:  # this window's chance is past
                 reading = _next_reading(reading, flags, &herd.stream[i])
         else:
             reading = _next_reading(last, flags, &herd.stream[i])
