@@ -25,7 +25,8 @@ RANDOM = {"rng": 2, "threads": 1}
 # Each function, what it is given first, and its arguments. Labels may be numbers too.
 CASES = [
     ("GeneralizedRegression", [], {"seasons": SEASONS, "threshold": 2}),
-    ("MoltCalendar", [], {"windows": 2, "knots": [45, 52, 58, 75], "ogive": [70, 85]}),
+    ("MoltCalendar", [], {"windows": 2, "knots": [45, 52, 58, 75]}),
+    ("MoltCalendar", [], {"maturity": "slower", "ogive": [70, 85]}),
     ("MoltCalendar", [], {"windows": [3, 9]}),
     ("MoltIncrement", [], {"molt_probability": {60: 1, 120: 0.4}}),
     ("Francis", [], {"alpha": 50, "beta": 70, "fixed": {"nu": 0}}),

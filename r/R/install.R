@@ -17,7 +17,8 @@ install_lobstergrowth <- function(source, python = NULL) {
   pip <- c("-m", "pip", "--quiet", "--disable-pip-version-check")
   message("Installing into ", environment, ". Compiling from source takes a few minutes.")
   run_python(own, c(pip, "wheel", "--no-deps", "--wheel-dir", wheels, requirement),
-    "build the package", "It needs a connection, a C compiler, Python's headers and, for a URL, git."
+    "build the package",
+    "It needs a connection, a C compiler, Python's headers and, for a URL, git."
   )
   wheel <- list.files(wheels, "^lobstergrowth-.*[.]whl$", full.names = TRUE)
   if (length(wheel) != 1) {
