@@ -240,6 +240,26 @@ def test_bad_arguments_are_named(options, message):
         recommend(males()[:100], **options)
 
 
+def test_a_model_that_cannot_be_projected_gives_way_to_the_next():
+    class Endless(lg.MoltRenewal):
+        def _growth(self, values):
+            if np.ndim(values) == 2 and len(values) > 1:  # only its draws fail
+                raise lg.FitError("It molts for ever.")
+            return super()._growth(values)
+
+    models = {"endless": Endless(), "curve": lg.Francis()}
+    best = recommend(males()[:300].drop(columns="area"), models=models, bootstrap=3)
+    table = best.comparison.loc["all"]
+    assert table["chosen"].to_dict() == {"curve": True, "endless": False}
+    assert table.loc["endless", "failure"] == "It molts for ever."
+
+
+def test_a_yearly_survey_is_given_to_the_calendar_model():
+    frame = males(records=800).query("abs(days - 365) < 50").drop(columns="area")
+    for records in (frame.assign(release_date="2015-07-01"), frame.drop(columns="release_date")):
+        assert "Molt calendar" in recommend(records).comparison.loc["all"].index
+
+
 def test_too_few_records_say_why_each_model_failed():
     with pytest.raises((lg.FitError, lg.DataError), match="too few"):
         recommend(males()[:3])

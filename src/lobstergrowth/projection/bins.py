@@ -9,6 +9,7 @@ import pandas as pd
 
 from lobstergrowth._utils import constants, validation
 from lobstergrowth.data.gmacs import gmacs_edges
+from lobstergrowth.data.size_classes import LIMITS
 from lobstergrowth.errors import DataError
 from lobstergrowth.models.base import Array
 
@@ -46,7 +47,15 @@ def default_edges(sizes: Array) -> Array:
 
 
 def studied_edges(frame: pd.DataFrame) -> Array:
-    """Round bins over the sizes at release, and on until few animals reach the plus group."""
+    """Round bins over the sizes at release, and on until few animals reach the plus group.
+
+    Records that are known only by size class keep their classes, if those do not overlap.
+    """
+    if set(LIMITS) <= set(frame):
+        classes = np.unique(frame[list(LIMITS)].to_numpy(float).reshape(-1, 2), axis=0)
+        lower, upper = classes.T
+        if 2 <= len(classes) <= constants.MAX_BINS and (upper[:-1] <= lower[1:] + 1e-9).all():
+            return np.unique(np.append(lower, upper[:-1]).round(9))
     low, high = np.quantile(sizes_in(frame, at_release=True), SPAN)
     return _round_edges(low, max(high, np.quantile(sizes_in(frame), 0.99)))
 

@@ -25,7 +25,7 @@ def second_opinion(group: Group, title: str) -> str:
     chosen = group.trials[title].fit.model
     others = [x for x in group.ranking().index if group.trials[x].fit.model.title != chosen.title]
     if not others:
-        return "To try the usual candidates, leave out `models`."
+        return "No other kind of model was tried. To add one, try `models=['calendar', 'renewal']`."
     return (
         "No other candidate predicts better. To see whether it matters, run the assessment with "
         f"the next best too: `models={group.trials[others[0]].call}`."

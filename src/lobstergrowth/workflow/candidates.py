@@ -4,13 +4,18 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from lobstergrowth.data.records import Tags, animal_counts
+from lobstergrowth.data.seasons import release_day
 from lobstergrowth.data.size_classes import LIMITS
 from lobstergrowth.errors import DataError
 from lobstergrowth.evaluation.comparison import titles_of
-from lobstergrowth.inference.fitting import fit_quietly, refit
+from lobstergrowth.inference.fitting import MUCH_MISSING, fit_quietly, refit
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.models.base import Model
+from lobstergrowth.models.calendar.binding import is_whole_years
 from lobstergrowth.models.calendar.model import MoltCalendar
 from lobstergrowth.models.curves.francis import Francis
 from lobstergrowth.models.curves.schnute import Schnute
@@ -26,19 +31,23 @@ class Candidate:
     model: Model
     fewest_animals: int = 0
     optional: tuple[str, ...] = ()
-    needs_months: bool = False
+    needs_calendar: bool = False  # months of release, or else whole years at liberty
     takes_classes: bool = False  # whether it knows that a size class is an interval
 
 
 CURVE_TERMS = ("seasonal", "outliers")
+FEWEST_FOR_MOLTS = 80
 
-# About fifteen animals for each parameter. The slowest come first, so that threads end together.
+# With fewer animals, five folds cannot tell these models apart from a curve.
+# The slowest come first, so that threads end together.
 BUILT_IN = (
-    Candidate("Molt calendar", MoltCalendar(), 200, needs_months=True, takes_classes=True),
+    Candidate(
+        "Molt calendar", MoltCalendar(), FEWEST_FOR_MOLTS, needs_calendar=True, takes_classes=True
+    ),
     Candidate(
         "Molt renewal with a bend", MoltRenewal(seasonal=True, bend=True), 300, ("seasonal",)
     ),
-    Candidate("Molt renewal", MoltRenewal(seasonal=True), 150, ("seasonal",)),
+    Candidate("Molt renewal", MoltRenewal(seasonal=True), FEWEST_FOR_MOLTS, ("seasonal",)),
     Candidate("Schnute curve", Schnute(seasonal=True, outliers=True), 120, CURVE_TERMS),
     Candidate("Francis curve", Francis(seasonal=True, outliers=True), 0, CURVE_TERMS),
 )
@@ -73,9 +82,10 @@ def candidates_for(tags: Tags, models: Mapping[str, str | Model] | None) -> list
     if set(LIMITS) <= set(tags.frame):
         return [candidate for candidate in BUILT_IN if candidate.takes_classes]
     animals, dated = animal_counts(tags.frame).sum(), is_dated(tags)
+    on_calendar = _is_on_calendar(tags.frame)
     found = []
     for candidate in BUILT_IN:
-        if animals < candidate.fewest_animals or (candidate.needs_months and not dated):
+        if animals < candidate.fewest_animals or (candidate.needs_calendar and not on_calendar):
             continue
         if "seasonal" in candidate.optional and not (dated and animals >= FEWEST_FOR_SEASON):
             candidate = replace(candidate, model=_without(candidate.model, "seasonal"))
@@ -83,9 +93,16 @@ def candidates_for(tags: Tags, models: Mapping[str, str | Model] | None) -> list
     return found
 
 
-def too_few_for_some(tags: Tags) -> bool:
-    """Whether some of the built-in models need more animals than these."""
-    return animal_counts(tags.frame).sum() < max(each.fewest_animals for each in BUILT_IN)
+def _is_on_calendar(frame: pd.DataFrame) -> bool:
+    """Whether nearly all the animals have a month of release, or nearly all whole years."""
+    counts = animal_counts(frame)
+    known = max(counts @ ~np.isnan(release_day(frame)), counts @ is_whole_years(frame))
+    return bool(known >= (1 - MUCH_MISSING) * counts.sum())
+
+
+def too_few_for_molts(tags: Tags) -> bool:
+    """Whether the molt models need more animals than these."""
+    return animal_counts(tags.frame).sum() < FEWEST_FOR_MOLTS
 
 
 def fit_candidate(candidate: Candidate, tags: Tags, by: tuple[str, ...]) -> Fit:

@@ -95,8 +95,17 @@ class Group:
 
     def survivors(self) -> list[str]:
         """The trials that are not clearly worse than the best, in order of preference."""
+        if not self.trials:
+            causes = [f"{title}: {cause}" for title, cause in self.failures.items()]
+            advice = ["To pool the groups, try `by=[]`."] if self.by else []
+            whose = repr(self.name) if self.by else "these records"
+            raise FitError("\n".join([f"No model could be fitted to {whose}.", *causes, *advice]))
         table = self.ranking()
         return list(table.index[~table["worse"]])
+
+    def reject(self, title: str, cause: str) -> None:
+        del self.trials[title]
+        self.failures[title] = cause
 
 
 def make_group(name: str, tags: Tags, plan: Plan) -> Group:
