@@ -196,11 +196,15 @@ def test_the_results_are_the_same_bits_on_any_number_of_threads(frame):
 
 def test_the_advice_to_resample_batches_can_be_followed(tmp_path):
     tags, cluster = lg.example_tags(seasonal=True), ["area", "release_year"]
-    options = BARE | {"models": "fabens", "by": [], "bootstrap": 30}
+    options = BARE | {"models": "fabens", "by": [], "bootstrap": 30, "simulations": 2}
     plain = lg.study(tags, **options)
     assert f"`cluster={cluster}`" in repr(plain)
+    assert "The interval is too narrow" in repr(plain)
+    plain.write(tmp_path)
+    assert 'verdict">The interval is too narrow' in (tmp_path / "report.html").read_text("utf-8")
     batched = lg.study(tags, cluster=cluster, out=tmp_path, **options)
     assert "`cluster=" not in repr(batched)
+    assert "too narrow" not in repr(batched)
     expected = lg.bootstrap(lg.fit(lg.Fabens(), tags), 30, rng=3, cluster=cluster)
     pd.testing.assert_frame_equal(batched.fits["fabens"].replicates, expected.replicates)
     assert "drew whole batches" in (tmp_path / "report.html").read_text("utf-8")

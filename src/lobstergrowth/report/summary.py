@@ -1,6 +1,6 @@
 """A run's main results in plain words, for the top of its report and for a terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from lobstergrowth.data.parsing.cells import counted
 from lobstergrowth.data.records import Records, Tags, animal_counts
 from lobstergrowth.data.states import states_of
 from lobstergrowth.growth.base import Scenario
+from lobstergrowth.inference.result import Fit
 from lobstergrowth.plot.chart import Chart, Panel
 from lobstergrowth.plot.growth import PERIOD, PERIOD_OVER_TAGS, STEP, YEARLY
 from lobstergrowth.projection.scenarios import scenarios
@@ -39,6 +40,7 @@ QUANTITIES = {
 }
 MOST_GROUPS = 6
 UNRANKED = "The models were not ranked, so none is recommended. To rank them, try `compare=True`."
+TOO_NARROW = "The interval is too narrow, as batches of releases differ."
 SIGNIFICANT = 0.05
 
 
@@ -80,7 +82,14 @@ def _verdict(findings: Findings, name: str, *groups: str) -> str:
     if not failed:
         return f"It passed its {len(own)} checks."
     names = ", ".join(dict.fromkeys(failed))
-    return f"It failed {len(failed)} of its {len(own)} checks ({names}): see the warnings."
+    text = f"It failed {len(failed)} of its {len(own)} checks ({names}): see the warnings."
+    return f"{TOO_NARROW} {text}" if _ignores_batches(findings.fits[name], groups) else text
+
+
+def _ignores_batches(fit: Fit, groups: Sequence[str]) -> bool:
+    """Whether its intervals come from single animals, although whole batches grow alike."""
+    failed = [check.group for check in fit.checks.failed if check.name == "batches"]
+    return not fit._resampling.startswith("batches") and any(group in failed for group in groups)
 
 
 def sentences(findings: Findings) -> Iterator[str]:
@@ -175,6 +184,10 @@ def growth_sentence(findings: Findings) -> str:
         animal += f" with {joined(at)}"
     text = f"In a year, an animal of {animal} grows on average {joined(parts)}"
     text += ", depending on the model." if len(annual) > 1 else "."
+    best = findings.fits[names[0]]
+    has_interval = len(names) == 1 and findings.settings["simulations"] > 1
+    if has_interval and _ignores_batches(best, best.groups):
+        text += f" {TOO_NARROW}"
     if understated:
         text += " That understates growth where many animals reach the plus group."
     return text
