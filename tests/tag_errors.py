@@ -1,4 +1,4 @@
-"""Simulated tag files of four kinds of growth, and errors to plant in them."""
+"""Simulated tag files of five kinds of growth, and errors to plant in them."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,13 @@ def crab(size, day, days, rng):
     return growth, rng.normal(0, 1, len(size))
 
 
-KINDS = (smooth, noisy, lobster, crab)
+def seldom(size, day, days, rng):
+    """As in a brief study, only one animal in fifteen molts, by about 12 mm."""
+    molted = rng.random(len(size)) < 1 / 15
+    return molted * rng.gamma(16, 12 / 16, len(size)), rng.normal(0, 0.8, len(size))
+
+
+KINDS = (smooth, noisy, lobster, crab, seldom)
 
 
 def simulated(kind, n, rng):

@@ -13,6 +13,8 @@ FEWEST_RECORDS = 20  # to judge growth by, and in a block of similar times at li
 MOST_BLOCKS = 30
 SIZE_CLASSES = 5
 ERROR_MEDIANS = 5.5  # The median size of a normal error is 0.67 SD, so this is 3.7 SD.
+LARGE_MOLT = 1.75  # times the usual one
+MOST_AT_A_MOLT = 0.4  # of the animal's size
 LEAST_SHRINKAGE = 0.05  # of the median size
 MOST_SHRINKAGE = 0.2  # Beyond this, common losses are of wrongly paired animals, and not error.
 
@@ -52,10 +54,17 @@ def growth_limits(sizes: Array, growth: Array, days: Array, error: float) -> Arr
     fences = np.minimum(q75 + 3 * (q75 - q25), q90 + 1.25 * (q90 - q50))
     fences = np.maximum.accumulate(fences)  # More time cannot allow less growth.
     fence = np.interp(days, block_days, fences) * np.maximum(days / max(block_days[-1], 1), 1)
-    # Most animals that clearly grew molted once, and one molt can be much larger than another.
-    grew = (growth / by_size)[growth > error]
-    molt = np.median(grew) if len(grew) >= len(sizes) / 10 else error
-    return by_size * np.maximum(fence, 1.75 * molt) + error / 2
+    # Large animals may grow less only because they molt less often, so their molt is no smaller.
+    molt = _usual_molt(sizes, growth, error) * np.maximum(by_size, 1)
+    return np.maximum(by_size * fence, LARGE_MOLT * molt) + error / 2
+
+
+def _usual_molt(sizes: Array, growth: Array, error: float) -> float:
+    """The median growth, in mm, of the animals that clearly grew. Most of them molted once."""
+    grew = growth > error
+    if grew.sum() < len(sizes) / 10:  # They are so few that many of them could be errors.
+        grew &= growth < MOST_AT_A_MOLT * sizes
+    return float(np.median(growth[grew])) if grew.any() else error
 
 
 def _rounding(sizes: Array) -> float:
