@@ -11,7 +11,11 @@ from libc.math cimport NAN, fabs, sqrt
 from libc.string cimport memcpy
 
 from lobstergrowth._core.arithmetic cimport (
-    BLOCK, LOG_ROOT_2_PI, TWO_PI, at_least, at_most, exp, expm1, log, log1p, sin_turns,
+    BLOCK, TWO_PI, at_least, at_most, exp, expm1, log, log1p, sin_turns,
+)
+from lobstergrowth._core.curve_errors cimport Rows, aligned, chain, fill_density, mix_outliers
+from lobstergrowth._core.curve_means cimport (
+    Growth, Line, Pair, box_cox, expm1_over, grow, line_of, log1p_over,
 )
 from lobstergrowth._core.problem cimport Kernel, data_of
 from lobstergrowth._core.smooth cimport Block, Likelihood
@@ -24,87 +28,12 @@ cdef enum:
 cpdef enum Variability:
     NONE, LINEAR, POWER, SATURATING, CAPPED
 
-cdef struct Rows:
-    double[BLOCK] clock, time_by_u, time_by_w, rise, variance
-    double[BLOCK] mean, mean_by_first, mean_by_second, mean_by_shape, mean_by_time
-    double[BLOCK] spread, spread_by_mean, spread_by_nu, spread_by_tau
-    double[BLOCK] by_mean, by_spread, by_s, by_m, by_p, by_time  # the loss's derivatives
-    const double* time  # the years at liberty, or the seasonal `clock`
-
-
-cdef inline Rows* aligned(Rows* pair) noexcept nogil:
-    """Rows that start on a cache line, within room for two. No vector then straddles two lines."""
-    return <Rows*>((<size_t>pair + 63) & ~<size_t>63)
-
-
-cdef struct Pair:
-    double value, slope
-
-# Von Bertalanffy growth, in which an animal of size y grows by level + slope * y in a year.
-cdef struct Line:
-    double level, slope, log_ratio, per_ratio, per_year, per_year_decay
-
-cdef struct Growth:
-    double value, by_level, by_slope, by_time
-
-
-cdef inline Pair expm1_over(double rise, double x, double rate) noexcept nogil:
-    """From rise = expm1(rate x): rise / rate and its derivative by the rate, smooth through 0."""
-    cdef Pair pair
-    cdef double z = rate * x, inverse = 1 / rate
-    cdef bint small = fabs(z) < 1e-4
-    pair.value = x + x * z * (1 / 2.0 + z * (1 / 6.0)) if small else rise * inverse
-    pair.slope = (
-        x * x * (1 / 2.0 + z * (1 / 3.0 + z * (1 / 8.0))) if small
-        else (x * rise + (x - pair.value)) * inverse
-    )
-    return pair
-
-
-cdef inline Pair log1p_over(double z) noexcept nogil:
-    """log1p(z) / z and its derivative, smooth through 0."""
-    cdef Pair pair
-    cdef bint small = fabs(z) < 1e-4
-    cdef double inverse = 1 / (1.0 if small else z), logged = log1p(z), reciprocal = 1 / (1 + z)
-    pair.value = 1 - z * (1 / 2.0 - z * (1 / 3.0 - z * (1 / 4.0))) if small else logged * inverse
-    pair.slope = z * (2 / 3.0 - z * 0.75) - 0.5 if small else (reciprocal - pair.value) * inverse
-    return pair
-
-
-cdef inline Pair box_cox(double log_size, double shape) noexcept nogil:
-    """(size^shape - 1) / shape, and its derivative by the shape."""
-    return expm1_over(expm1(shape * log_size), log_size, shape)
-
-
-cdef inline Line line_of(double level, double slope, double least_ratio) noexcept nogil:
-    cdef Line line
-    line.level, line.slope = level, at_least(slope, least_ratio - 1)
-    line.log_ratio = log1p(line.slope) if line.slope > -1 else NAN
-    line.per_ratio = 1 / (1 + line.slope)
-    cdef Pair year = expm1_over(line.slope, 1, line.log_ratio)
-    line.per_year, line.per_year_decay = 1 / year.value, year.slope / year.value
-    return line
-
 
 cdef inline void fill_rise(double rate, Py_ssize_t count, Rows* rows) noexcept nogil:
     cdef const double* time = rows.time
     cdef Py_ssize_t i
     for i in range(count):
         rows.rise[i] = expm1(rate * time[i])
-
-
-cdef inline Growth grow(Line line, double size, double time, double rise) noexcept nogil:
-    """The annual growth times (1 - r^t) / (1 - r), with r = 1 + slope, and safe at r = 1."""
-    cdef Growth growth
-    cdef Pair span = expm1_over(rise, time, line.log_ratio)
-    cdef double annual = line.level + line.slope * size
-    growth.by_level = span.value * line.per_year
-    growth.value = annual * growth.by_level
-    growth.by_slope = size * growth.by_level + annual * line.per_ratio * (
-        span.slope * line.per_year - growth.by_level * line.per_year_decay
-    )
-    growth.by_time = annual * (1 + line.log_ratio * span.value) * line.per_year
-    return growth
 
 
 cdef inline void fill_spread(
@@ -146,43 +75,6 @@ cdef inline void fill_spread(
             rows.spread[i] = nu * mean
             rows.spread_by_mean[i] = nu
             rows.spread_by_nu[i] = mean
-
-
-cdef inline void fill_density(
-    const double* values, const Block* block, Rows* rows, double* loss
-) noexcept nogil:
-    cdef const double* increment = block.response
-    cdef double s = values[S], m = values[M], variance, precision, pull, by_sd
-    cdef Py_ssize_t i, count = block.count
-    for i in range(count):
-        variance = rows.spread[i] * rows.spread[i] + s * s
-        precision = 1 / variance
-        pull = (rows.mean[i] + m - increment[i]) * precision
-        loss[i] = LOG_ROOT_2_PI + 0.5 * pull * pull * variance
-        rows.variance[i] = variance
-        by_sd = precision - pull * pull
-        rows.by_m[i] = pull
-        rows.by_s[i] = by_sd * s
-        rows.by_spread[i] = by_sd * rows.spread[i]
-    for i in range(count):
-        loss[i] += 0.5 * log(rows.variance[i])
-
-
-cdef inline void mix_outliers(
-    double p, double width, Py_ssize_t count, Rows* rows, double* loss
-) noexcept nogil:
-    cdef double density, mixed, logged, inverse, regular, level = 1 / width
-    cdef Py_ssize_t i
-    for i in range(count):
-        density = exp(-at_most(loss[i], 300))  # so that the derivative by p is finite at p = 0
-        mixed = (1 - p) * density + p * level
-        logged, inverse = log(mixed), 1 / mixed
-        regular = (1 - p) * density * inverse
-        loss[i] = -logged if p > 0 else loss[i]
-        rows.by_p[i] = (density - level) * inverse
-        rows.by_m[i] *= regular
-        rows.by_s[i] *= regular
-        rows.by_spread[i] *= regular
 
 
 cdef class NormalGrowth(Likelihood):
@@ -263,7 +155,7 @@ cdef class NormalGrowth(Likelihood):
         cdef double[SLOTS] values
         cdef Py_ssize_t i, count = block.count
         self.moments(theta, block.first, count, 0, values, rows)
-        fill_density(values, block, rows, out)
+        fill_density(values[S], values[M], block, rows, out)
         if self.slots[P] >= 0:
             mix_outliers(values[P], self.width, count, rows, out)
         for i in range(count):
@@ -307,20 +199,6 @@ cdef class NormalGrowth(Likelihood):
                 memcpy(out + first, rows.mean, 8 * count)
                 memcpy(out + self.records + first, rows.spread, 8 * count)
         return result
-
-
-cdef inline void chain(
-    double* out, Py_ssize_t slot, const double* outer, const double* inner, Py_ssize_t count
-) noexcept nogil:
-    """Write the derivative by the parameter in `slot`, if there is one."""
-    cdef double* row = out + (1 + slot) * BLOCK
-    cdef Py_ssize_t i
-    if slot >= 0 and inner:
-        for i in range(count):
-            row[i] = outer[i] * inner[i]
-    elif slot >= 0:
-        for i in range(count):
-            row[i] = outer[i] + 0.0  # a plain copy would become a memcpy, which is slow to start
 
 
 cdef class FabensGrowth(NormalGrowth):
@@ -382,25 +260,33 @@ cdef class SchnuteGrowth(NormalGrowth):
         cdef double smallest = -600 / at_least(fabs(b), 1.1)  # stands for a size of 0
         # log(L2 / L1) for an animal that has shrunk to nothing, or grown without limit.
         cdef double limit = NAN if least == 0 else -700 if b > 0 else 14
-        cdef double logged, start, shrink, relative, change, by_relative, stretch
-        cdef bint gone
-        cdef Pair before, back
+        cdef double[BLOCK] logged, start, power, shrink, relative, back, back_slope
+        cdef double change, by_relative, stretch
+        cdef Pair before, ratio_log
         cdef Growth growth
         cdef Py_ssize_t i
         fill_rise(line.log_ratio, count, rows)
+        # Transform each release size, grow it along the line, and transform it back.
         for i in range(count):
-            logged = at_least(log_size[i], smallest)
-            start = size[i] if log_size[i] > smallest else alpha * exp(smallest)
-            before = box_cox(logged, b)
+            logged[i] = at_least(log_size[i], smallest)
+            start[i] = size[i] if log_size[i] > smallest else alpha * exp(smallest)
+            power[i] = expm1(b * logged[i])
+        for i in range(count):
+            shrink[i] = exp(-b * logged[i])
+        for i in range(count):
+            before = expm1_over(power[i], logged[i], b)
+            relative[i] = grow(line, before.value, time[i], rows.rise[i]).value * shrink[i]
+        for i in range(count):
+            ratio_log = log1p_over(b * relative[i])  # of (L2 / L1)^b - 1
+            back[i], back_slope[i] = ratio_log.value, ratio_log.slope
+        for i in range(count):
+            change = limit if b * relative[i] <= least - 1 else relative[i] * back[i]
+            rows.mean[i] = start[i] * expm1(change)
+        for i in range(count):
+            before = expm1_over(power[i], logged[i], b)
             growth = grow(line, before.value, time[i], rows.rise[i])
-            shrink = exp(-b * logged)
-            relative = growth.value * shrink
-            change = b * relative  # (L2 / L1)^b - 1
-            gone = change <= least - 1
-            back = log1p_over(change)
-            rows.mean[i] = start * expm1(limit if gone else relative * back.value)
-            by_relative = (start + rows.mean[i]) / (1 + change)
-            stretch = by_relative * shrink
+            by_relative = (start[i] + rows.mean[i]) / (1 + b * relative[i])
+            stretch = by_relative * shrink[i]
             rows.mean_by_first[i] = (
                 stretch * low_by_first * (growth.by_level - growth.by_slope * per_gap)
             )
@@ -409,6 +295,6 @@ cdef class SchnuteGrowth(NormalGrowth):
             rows.mean_by_shape[i] = (
                 stretch * growth.by_level * (low.slope + line.slope * before.slope)
                 + stretch * growth.by_slope * slope_by_shape
-                - by_relative * logged * relative
-                + (start + rows.mean[i]) * relative * relative * back.slope
+                - by_relative * logged[i] * relative[i]
+                + (start[i] + rows.mean[i]) * relative[i] * relative[i] * back_slope[i]
             )

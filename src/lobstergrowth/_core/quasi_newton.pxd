@@ -3,9 +3,10 @@
 #
 # `covariance` is the search's estimate of the inverse Hessian of the loss, with shape (n, n).
 
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from lobstergrowth._core.arithmetic cimport dot
+from lobstergrowth._core.arithmetic cimport at_least, at_most, dot
 
 
 cdef inline void _condition_on(double* covariance, Py_ssize_t n, Py_ssize_t held) noexcept nogil:
@@ -94,3 +95,36 @@ cdef inline void update_covariance(
             covariance[i * n + j] += (
                 stretch * step[i] * step[j] - mapped[i] * step[j] - step[i] * mapped[j]
             ) / curvature
+
+
+cdef inline void move_within(
+    const double* lower, const double* upper, Py_ssize_t n, const double* point,
+    const double* step, double length, double* out,
+) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(n):
+        out[j] = at_most(at_least(point[j] + length * step[j], lower[j]), upper[j])
+
+
+cdef inline double reach_of_bound(
+    const double* lower, const double* upper, Py_ssize_t n, const double* point, const double* step
+) noexcept nogil:
+    """The length of step that just reaches the first bound."""
+    cdef double reach = INFINITY, bound
+    cdef Py_ssize_t j
+    for j in range(n):
+        if step[j] != 0:
+            bound = upper[j] if step[j] > 0 else lower[j]
+            reach = at_most(reach, (bound - point[j]) / step[j])
+    return reach * (1 + 1e-9)
+
+
+cdef inline double allowed_share(
+    const double* longest, Py_ssize_t n, const double* step
+) noexcept nogil:
+    """The share of a step, at most 1, that moves no parameter by more than its `longest`."""
+    cdef double share = 1
+    cdef Py_ssize_t j
+    for j in range(n):
+        share = at_most(share, longest[j] / fabs(step[j]))
+    return share

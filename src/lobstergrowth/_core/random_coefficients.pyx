@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange, threadid
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
@@ -19,6 +20,9 @@ from lobstergrowth._core.streams cimport Stream, normal, uniform
 cdef Rule FOR_FITS = Rule(32, MOST_NODES, 1e-3)
 cdef Rule FOR_CHANCES = Rule(32, MOST_NODES, 3e-3)
 cdef Py_ssize_t WORK = sizeof(Work) // 8 + 1
+
+cdef enum:
+    SIZE, SINCE, YEARS, LOWER, UPPER  # the columns that describe a release
 
 
 cdef class Captures(Likelihood):
@@ -38,6 +42,7 @@ cdef class Captures(Likelihood):
         if np.min(counts) < 1:
             raise ValueError("every animal needs a capture")
         self.parameters, self.records, self.initial_size = PARAMETERS, len(counts), initial_size
+        self.per_task = 8
         self.scratch_rows = (WORK + np.max(counts)) // BLOCK + 1
         self.firsts = self.hold_indices(
             np.append(0, np.cumsum(counts)), self.records + 1, 0, len(sizes) + 1
@@ -85,22 +90,27 @@ cdef class Captures(Likelihood):
             _simulate(self.truth, &animal, seeds[record], out + self.firsts[record])
         return sizes
 
-    def posterior(self, theta):
+    def posterior(self, theta, int threads=1):
         """Rows of each animal's mean first age, its square, L_inf and k; and of the error that
         half of the nodes would make."""
         cdef Kernel scratch = Kernel()
         cdef const double* values = scratch.hold(theta, PARAMETERS)
-        cdef Work* work = <Work*>scratch.allocate(WORK)
-        cdef Animal animal
-        cdef Py_ssize_t record
+        cdef Work* work = <Work*>scratch.allocate(WORK * threads)
+        cdef Py_ssize_t first, record, end
         means = np.empty((self.records, MEANS))
         cdef double* out = data_of(means, means.size)
-        for record in range(self.records):
+        for first in range(0, self.records, BLOCK):
             PyErr_CheckSignals()  # Ctrl-C
-            with nogil:
-                animal = self.animal(record)
-                integrate(values, &animal, &FOR_FITS, work, out + record * MEANS)
+            end = min(first + BLOCK, self.records)
+            for record in prange(first, end, nogil=True, schedule="dynamic", num_threads=threads):
+                self.fill_means(values, record, work + threadid(), out + record * MEANS)
         return means.T[OWN_AGE:]
+
+    cdef void fill_means(
+        self, const double* theta, Py_ssize_t record, Work* work, double* means
+    ) noexcept nogil:
+        cdef Animal animal = self.animal(record)
+        integrate(theta, &animal, &FOR_FITS, work, means)
 
 
 cdef inline Animal _animal(
@@ -182,39 +192,52 @@ cdef class Releases(Kernel):
 
     cdef const double* theta
     cdef double initial_size
+    cdef int threads
 
-    def __cinit__(self, theta, double initial_size):
+    def __cinit__(self, theta, double initial_size, int threads):
         self.theta, self.initial_size = self.hold(theta, PARAMETERS), initial_size
+        self.threads = max(threads, 1)
 
-    def chance(self, double size, double since, double years, double lower, double upper):
-        """Of an increment in (lower, upper], which are finite."""
+    cdef double chance(self, const double* release, Work* work) noexcept nogil:
+        cdef Animal animal = _animal(1, release + SINCE, release + SIZE, self.initial_size)
+        if not release[LOWER] < release[UPPER]:
+            return 0
+        cdef double of_size = integrate(self.theta, &animal, &FOR_FITS, work, NULL)
+        animal.bounded, animal.ahead = True, release[YEARS]
+        animal.lower, animal.upper = release[LOWER], release[UPPER]
+        return exp(integrate(self.theta, &animal, &FOR_CHANCES, work, NULL) - of_size)
+
+    def chances(self, releases):
+        """Of an increment in (lower, upper], for rows of size, since, years, lower and upper."""
         cdef Kernel scratch = Kernel()
-        cdef Work* work = <Work*>scratch.allocate(WORK)
-        cdef Animal animal = _animal(1, &since, &size, self.initial_size)
-        cdef double of_size, of_both
-        with nogil:
-            of_size = integrate(self.theta, &animal, &FOR_FITS, work, NULL)
-            animal.bounded, animal.ahead, animal.lower, animal.upper = True, years, lower, upper
-            of_both = integrate(self.theta, &animal, &FOR_CHANCES, work, NULL)
-        return exp(of_both - of_size)
+        cdef Py_ssize_t count = len(releases), i
+        cdef const double* rows = scratch.hold(releases, (UPPER + 1) * count)
+        cdef Work* work = <Work*>scratch.allocate(WORK * self.threads)
+        result = np.empty(count)
+        cdef double* out = data_of(result, count)
+        for i in prange(count, nogil=True, schedule="dynamic", num_threads=self.threads):
+            out[i] = self.chance(rows + (UPPER + 1) * i, work + threadid())
+        return result
 
-    def mixtures(self, sizes, since, years, int nodes):
-        """[release, 3, nodes^2]: weights, means and SDs of normals that add up to its increment."""
+    cdef void fill_lattice(
+        self, const double* release, int nodes, Work* work, double* lattice
+    ) noexcept nogil:
+        cdef Rule rule = Rule(nodes, nodes, 1e-9)
+        cdef Animal animal = _animal(1, release + SINCE, release + SIZE, self.initial_size)
+        animal.ahead, animal.lattice = release[YEARS], lattice
+        integrate(self.theta, &animal, &rule, work, NULL)
+
+    def mixtures(self, releases, int nodes):
+        """For rows of size, since and years: the weights, means and SDs of normals that add up to
+        the increment. Shape (n_releases, 3, nodes^2)."""
         if nodes % 2 or not 16 <= nodes <= MOST_NODES:
             raise ValueError(f"nodes must be even, and from 16 to {<int>MOST_NODES}")
         cdef Kernel scratch = Kernel()
-        cdef Py_ssize_t count = len(sizes), i
-        cdef const double* size = scratch.hold(sizes, count)
-        cdef const double* elapsed = scratch.hold(since, count)
-        cdef const double* ahead = scratch.hold(years, count)
-        cdef Work* work = <Work*>scratch.allocate(WORK)
-        cdef Rule rule = Rule(nodes, nodes, 1e-9)
-        cdef Animal animal
+        cdef Py_ssize_t count = len(releases), i, length = 3 * nodes * nodes
+        cdef const double* rows = scratch.hold(releases, (YEARS + 1) * count)
+        cdef Work* work = <Work*>scratch.allocate(WORK * self.threads)
         result = np.empty((count, 3, nodes * nodes))
         cdef double* out = data_of(result, result.size)
-        with nogil:
-            for i in range(count):
-                animal = _animal(1, elapsed + i, size + i, self.initial_size)
-                animal.ahead, animal.lattice = ahead[i], out + 3 * nodes * nodes * i
-                integrate(self.theta, &animal, &rule, work, NULL)
+        for i in prange(count, nogil=True, schedule="dynamic", num_threads=self.threads):
+            self.fill_lattice(rows + (YEARS + 1) * i, nodes, work + threadid(), out + length * i)
         return result

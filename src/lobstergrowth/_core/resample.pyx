@@ -43,13 +43,13 @@ cdef void _draw_units(
     Stream* stream, const double* members, Py_ssize_t units, double* drawn
 ) noexcept nogil:
     """Draw as many members as there are, with replacement, and count those of each unit."""
-    cdef Py_ssize_t unit
+    cdef Py_ssize_t unit, _draw
     cdef double members_left = 0, draws_left
     for unit in range(units):
         members_left += members[unit]
     if members_left == units:  # one member in each
         memset(drawn, 0, 8 * units)
-        for unit in range(units):
+        for _draw in range(units):
             drawn[random_index(stream, units)] += 1
         return
     draws_left = members_left

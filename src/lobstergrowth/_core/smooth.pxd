@@ -14,6 +14,7 @@ cdef struct Block:
 cdef class Likelihood(Kernel):
     cdef readonly Py_ssize_t records, parameters
     cdef Py_ssize_t scratch_rows
+    cdef Py_ssize_t per_task  # records that a thread takes at once, if fewer than BLOCK
     cdef const double* response
     cdef void terms(self, const double* theta, const Block* block, double* out) noexcept nogil
     cdef double draw(self, const double* theta, Py_ssize_t record, Stream* stream) noexcept nogil
@@ -39,6 +40,8 @@ cdef class Objective(Problem):
     cdef Group* by_group
     cdef Py_ssize_t groups, parameters, free, block_room
     cdef bint parametric, far
+    cdef int threads
+    cdef double* record_terms  # with `threads`: room for any one group's, and then for their work
     cdef const Py_ssize_t* places
     cdef const Py_ssize_t* logged
     cdef const double* constants

@@ -31,6 +31,7 @@ class Objective(Problem):
         covariance: ArrayLike,
         parametric: bool = False,
         longest_step: ArrayLike | None = None,
+        threads: int = 0,
     ) -> None: ...
     def search(
         self, weights: ArrayLike, tolerance: float, most_steps: int, stop: NDArray[np.intc]

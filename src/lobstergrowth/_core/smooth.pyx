@@ -13,9 +13,12 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.string cimport memcmp, memcpy, memset
 
-from lobstergrowth._core.arithmetic cimport BLOCK, at_least, at_most, dot, exp, total
+from lobstergrowth._core.arithmetic cimport BLOCK, at_least, dot, exp, total
 from lobstergrowth._core.problem cimport NO_RECORDS, NOT_CONVERGED, OK, data_of, flags_of, stopped
-from lobstergrowth._core.quasi_newton cimport bounded_step, update_covariance
+from lobstergrowth._core.quasi_newton cimport (
+    allowed_share, bounded_step, move_within, reach_of_bound, update_covariance,
+)
+from lobstergrowth._core.record_terms cimport add_in_order, add_in_turn, block_room, store_terms
 from lobstergrowth._core.streams cimport substream
 
 cdef enum:
@@ -48,21 +51,18 @@ cdef class Likelihood(Kernel):
         An `order` from `best_order` changes only the speed.
         """
         cdef Kernel scratch = Kernel()
-        cdef Py_ssize_t rows = 1 + self.parameters, room = (rows + self.scratch_rows) * BLOCK
-        cdef Py_ssize_t number, records = self.records
-        order = np.arange(records) if order is None else order
-        cdef const Py_ssize_t* numbers = scratch.hold_indices(order, records, 0, records)
+        cdef Py_ssize_t records = self.records
+        cdef const Py_ssize_t* numbers = NULL
+        if order is not None:
+            numbers = scratch.hold_indices(order, records, 0, records)
         cdef const double* values = scratch.hold(theta, self.parameters)
-        cdef double* work = scratch.allocate(room * threads)
+        cdef double* work = scratch.allocate(block_room(self) * threads)
         stop = np.zeros(1, np.intc) if stop is None else stop
         cdef const int* flag = flags_of(stop, 1)
-        result = np.empty((rows, records))
-        cdef double* out = data_of(result, rows * records)
-        for number in prange(
-            (records + BLOCK - 1) // BLOCK, nogil=True, schedule="dynamic", num_threads=threads
-        ):
-            if not stopped(flag):
-                _store_terms(self, values, numbers, number * BLOCK, out, work + room * threadid())
+        result = np.empty((1 + self.parameters, records))
+        cdef double* out = data_of(result, result.size)
+        with nogil:
+            _store_all(self, values, numbers, threads, flag, out, work)
         return result
 
     def simulate(self, theta, Stream key):
@@ -76,60 +76,18 @@ cdef class Likelihood(Kernel):
         return result
 
 
-cdef void _store_terms(
-    Likelihood likelihood, const double* theta, const Py_ssize_t* order, Py_ssize_t first,
-    double* out, double* terms,
+cdef void _store_all(
+    Likelihood likelihood, const double* theta, const Py_ssize_t* order, int threads,
+    const int* stop, double* out, double* work,
 ) noexcept nogil:
-    """Fill the columns of `out` for one block of the records."""
-    cdef double[BLOCK] responses, ones
-    cdef Py_ssize_t i, row, count = min(<Py_ssize_t>BLOCK, likelihood.records - first)
-    cdef Block block = Block(first, count, &responses[0], &ones[0], order + first)
-    for i in range(count):
-        responses[i] = likelihood.response[block.records[i]] if likelihood.response else 0
-        ones[i] = 1
-    likelihood.terms(theta, &block, terms)
-    for row in range(1 + likelihood.parameters):
-        for i in range(count):
-            out[row * likelihood.records + block.records[i]] = terms[row * BLOCK + i]
-
-
-cdef void _add_in_turn(
-    Likelihood likelihood, const double* theta, const double* response, const Sample* sample,
-    double* sums, double* terms,
-) noexcept nogil:
-    """Add the weighted loss and gradient of every record to `sums`."""
-    cdef Block block = Block(0, 0, response, sample.weights, NULL)
-    cdef Py_ssize_t row
-    while block.first < likelihood.records and not stopped(sample.stop):
-        block.count = min(<Py_ssize_t>BLOCK, likelihood.records - block.first)
-        block.response, block.weights = response + block.first, sample.weights + block.first
-        likelihood.terms(theta, &block, terms)
-        for row in range(1 + likelihood.parameters):
-            sums[row] += dot(block.weights, terms + row * BLOCK, block.count)
-        block.first += block.count
-
-
-cdef void _add_in_order(
-    Likelihood likelihood, const double* theta, const double* response, const Sample* sample,
-    const Py_ssize_t* order, double* sums, double* terms,
-) noexcept nogil:
-    """The same, in this order and without the records of weight 0."""
-    cdef Py_ssize_t[BLOCK] records
-    cdef double[BLOCK] responses, weights
-    cdef Block block = Block(0, 0, &responses[0], &weights[0], &records[0])
-    cdef Py_ssize_t place = 0, record, row
-    while place < likelihood.records and not stopped(sample.stop):
-        block.count = 0
-        while block.count < BLOCK and place < likelihood.records:
-            record = order[place]
-            records[block.count] = record
-            responses[block.count] = response[record]
-            weights[block.count] = sample.weights[record]
-            block.count += sample.weights[record] != 0
-            place += 1
-        likelihood.terms(theta, &block, terms)
-        for row in range(1 + likelihood.parameters):
-            sums[row] += dot(weights, terms + row * BLOCK, block.count)
+    """Every record's terms. `work` has a `block_room` for each thread."""
+    cdef Py_ssize_t task, length = likelihood.per_task or BLOCK, room = block_room(likelihood)
+    cdef Py_ssize_t tasks = (likelihood.records + length - 1) // length
+    for task in prange(tasks, schedule="dynamic", num_threads=threads):
+        if not stopped(stop):
+            store_terms(
+                likelihood, theta, order, task * length, length, out, work + room * threadid()
+            )
 
 
 cdef void _draw_all(
@@ -151,11 +109,14 @@ cdef class Objective(Problem):
 
     Give each free parameter a `longest_step` if the optimum may be far from the start, or along a
     curved ridge. The solver then also revises its covariance more boldly than by BFGS.
+
+    With `threads`, each evaluation shares its records among so many, with the same result for any
+    number. Such an objective serves one `search` at a time, and so no bootstrap.
     """
 
     def __cinit__(
         self, likelihoods, places, constants, logged, start, lower, upper, covariance,
-        bint parametric=False, longest_step=None,
+        bint parametric=False, longest_step=None, int threads=0,
     ):
         cdef Likelihood part
         self._likelihoods = tuple(likelihoods)
@@ -169,8 +130,12 @@ cdef class Objective(Problem):
                 raise ValueError("every group needs the same parameters")
             self.parts[group] = <void*>part
             self.records += part.records
-            self.block_room = max(self.block_room, 1 + self.parameters + part.scratch_rows)
-        self.block_room *= BLOCK
+            self.block_room = max(self.block_room, block_room(part))
+        self.threads = max(threads, 0)
+        if self.threads:
+            self.record_terms = self.allocate(
+                (1 + self.parameters) * self.records + threads * self.block_room
+            )
         self.places = self.hold_indices(places, self.outputs, -1, self.free)
         self.constants = self.hold(constants, self.outputs)
         self.logged = self.hold_indices(logged, self.free, 0, 2)
@@ -195,7 +160,7 @@ cdef class Objective(Problem):
         self.by_group = <Group*>self.allocate(self.groups * sizeof(Group) // 8 + 1)
         for group, part in enumerate(self._likelihoods):
             order = part.best_order(thetas[group])
-            terms = part.per_record(thetas[group], order=order)
+            terms = part.per_record(thetas[group], max(threads, 1), order=order)
             self.by_group[group].at_start = self.hold(terms, terms.size)
             if order is not None:
                 self.by_group[group].order = self.hold_indices(order, part.records, 0, part.records)
@@ -230,17 +195,23 @@ cdef class Objective(Problem):
             records = (<Likelihood>self.parts[group]).records
             responses = response if response else (<Likelihood>self.parts[group]).response
             memset(sums, 0, 8 * (1 + self.parameters))
-            if at_start:
-                known = self.by_group[group].at_start
+            known = self.by_group[group].at_start if at_start else self.record_terms
+            if self.threads and not at_start:
+                _store_all(
+                    <Likelihood>self.parts[group], theta, self.by_group[group].order, self.threads,
+                    sample.stop, self.record_terms,
+                    self.record_terms + (1 + self.parameters) * self.records,
+                )
+            if known:
                 for j in range(1 + self.parameters):
                     sums[j] = dot(drawn.weights, known + j * records, records)
             elif self.by_group[group].order:
-                _add_in_order(
+                add_in_order(
                     <Likelihood>self.parts[group], theta, responses, &drawn,
                     self.by_group[group].order, sums, terms,
                 )
             else:
-                _add_in_turn(<Likelihood>self.parts[group], theta, responses, &drawn, sums, terms)
+                add_in_turn(<Likelihood>self.parts[group], theta, responses, &drawn, sums, terms)
             value += sums[0]
             for j in range(self.parameters):
                 if places[j] >= 0:
@@ -328,20 +299,21 @@ cdef class Objective(Problem):
         for _step in range(descent.most_steps):
             self.newton_step(point, gradient, covariance, step, scratch)
             distance = fabs(dot(gradient, step, n))  # squared, in standard errors
+            length = allowed_share(self.longest_step, n, step)
             if distance < descent.tolerance:
-                _move(self, point, step, _longest(self, step), point)
+                move_within(self.lower, self.upper, n, point, step, length, point)
                 self.expand(point, out)
                 return OK
-            length, reach = _longest(self, step), _reach(self, point, step)
+            reach = reach_of_bound(self.lower, self.upper, n, point, step)
             for backtracks in range(MAX_BACKTRACKS + 1):
-                _move(self, point, step, length, trial)
+                move_within(self.lower, self.upper, n, point, step, length, trial)
                 trial_loss = self.loss(trial, sample, response, trial_gradient, loss_work)
                 descent.evaluations += 1
                 if trial_loss < descent.loss - 1e-4 * length * distance:
                     break
                 # Clipping at a bound bends the step, so next try to land on the bound itself.
                 if backtracks == 0 and reach < length:
-                    _move(self, point, step, reach, trial)
+                    move_within(self.lower, self.upper, n, point, step, reach, trial)
                     trial_loss = self.loss(trial, sample, response, trial_gradient, loss_work)
                     descent.evaluations += 1
                     if trial_loss <= descent.loss + 1e-13 * fabs(descent.loss):
@@ -373,33 +345,3 @@ cdef class Objective(Problem):
             diagonal = j * (self.free + 1)
             growth = at_least(growth, work[diagonal] / self.covariance[diagonal])
         return growth
-
-
-cdef void _move(
-    Objective objective, const double* point, const double* step, double length, double* out
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(objective.free):
-        out[j] = at_most(
-            at_least(point[j] + length * step[j], objective.lower[j]), objective.upper[j]
-        )
-
-
-cdef double _reach(Objective objective, const double* point, const double* step) noexcept nogil:
-    """The length of step that just reaches the first bound."""
-    cdef double reach = INFINITY, bound
-    cdef Py_ssize_t j
-    for j in range(objective.free):
-        if step[j] != 0:
-            bound = objective.upper[j] if step[j] > 0 else objective.lower[j]
-            reach = at_most(reach, (bound - point[j]) / step[j])
-    return reach * (1 + 1e-9)
-
-
-cdef double _longest(Objective objective, const double* step) noexcept nogil:
-    """The share of a step that may be taken, at most 1."""
-    cdef double share = 1
-    cdef Py_ssize_t j
-    for j in range(objective.free):
-        share = at_most(share, objective.longest_step[j] / fabs(step[j]))
-    return share

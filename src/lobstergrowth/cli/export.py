@@ -108,9 +108,9 @@ def _write(
 def _write_imult(
     saved: str, matrices: Matrices, out: str, given: dict[str, Any]
 ) -> Iterable[Check]:
-    options = given | {
-        name: values.items(given[name]) for name in ("areas", "sexes", "steps") if name in given
-    }
+    options = dict(given)
+    for name in given.keys() & {"areas", "sexes", "steps"}:
+        options[name] = values.items(given[name])
     if "steps" in given:
         options["steps"] = [None if step.lower() == "none" else step for step in options["steps"]]
     if "areas" not in given:
@@ -118,7 +118,8 @@ def _write_imult(
     strata = saved_strata(saved)
     known = {*strata, *(level for group in matrices.groups for level in levels(group))}
     if given["areas"].isdecimal() and given["areas"] not in known:  # a name may be a number too
-        return write_imult(matrices, out, **options | {"areas": int(given["areas"])})
+        options["areas"] = int(given["areas"])
+        return write_imult(matrices, out, **options)
     return write_imult(strata or matrices, out, **options)
 
 

@@ -20,15 +20,13 @@ from lobstergrowth._core.smooth import Likelihood, Objective
 from lobstergrowth._utils.parallel import Flags, run_kernel, thread_count
 from lobstergrowth.errors import FitError
 from lobstergrowth.models.base import Array, Parameter
+from lobstergrowth.models.curvature import FLAT, safe_inverse, spectrum
 from lobstergrowth.models.free_parameters import FreeParameters
 
 # Squared distances from the optimum, in standard errors.
 CONVERGED = 1e-6
 CLOSE = 1e-9
 EXACT = 1e-16
-# The least curvature, on the scale of correlations, that counts as a maximum. Differences of the
-# gradient give an exact ridge a curvature of about 1e-7, of either sign.
-FLAT = 1e-6
 ONE_SIDED_ERROR = 1e-4  # of a Hessian, as a share of its least curvature
 MOST_STEPS = 200  # from one start
 
@@ -81,6 +79,7 @@ class Search(FreeParameters):
         self.likelihoods, self.costly = likelihoods, costly
         self.weights = weights or [np.ones(part.records) for part in likelihoods]
         self.orders: list[NDArray[np.intp] | None] = [None] * shape[0]  # see `best_order`
+        self._latest: tuple[Array, list[Array]] | None = None
 
     def maximise(self, starts: Iterable[ArrayLike]) -> Optimum:
         """The best optimum from these starts, each with one row a group or one row for all."""
@@ -116,20 +115,24 @@ class Search(FreeParameters):
         """
         # Starts that differ only in fixed parameters are the same start.
         points = list({x.tobytes(): x for x in map(self._point, starts)}.values())
-        threads = min(thread_count(), len(points)) if self.costly else 1
+        threads = thread_count() if self.costly else 1
+        at_once = min(threads, len(points))
+        threads_each = threads // max(at_once, 1)
 
         def from_each(_: Flags, stop: Flags) -> list[Candidate]:
             def from_one(point: Array) -> Candidate:
-                return self._descend(point, tolerance, most_steps, stop)
+                return self._descend(point, tolerance, most_steps, threads_each, stop)
 
-            if threads == 1:
+            if at_once <= 1:
                 return [from_one(point) for point in points]
-            with ThreadPoolExecutor(threads) as pool:
+            with ThreadPoolExecutor(at_once) as pool:
                 return list(pool.map(from_one, points))
 
         return sorted(run_kernel(from_each), key=lambda candidate: candidate.loss)
 
-    def _descend(self, point: Array, tolerance: float, most_steps: int, stop: Flags) -> Candidate:
+    def _descend(
+        self, point: Array, tolerance: float, most_steps: int, threads: int, stop: Flags
+    ) -> Candidate:
         values = self._values(point)
         information = np.zeros((self.count + 1, self.count + 1))  # the last is for fixed ones
         stretch = np.append(self._stretch(point), 0)
@@ -137,7 +140,8 @@ class Search(FreeParameters):
             for likelihood, theta, places, weights in zip(
                 self.likelihoods, values, self.places, self.weights, strict=True
             ):
-                gradients = likelihood.per_record(theta, 1, stop)[1:] * stretch[places, None]
+                terms = likelihood.per_record(theta, threads, stop)
+                gradients = terms[1:] * stretch[places, None]
                 information[np.ix_(places, places)] += np.einsum(
                     "ir,jr->ij", gradients * weights, gradients
                 )  # not by BLAS, whose last bits depend on its threads
@@ -147,7 +151,9 @@ class Search(FreeParameters):
         # A parameter that has no effect yet, such as the size of a bend of 0, gets a wide variance.
         scale = self._scale_from(np.diag(information), point)
         np.fill_diagonal(information, (1 + 1e-6) / scale**2)
-        objective = self._objective(self.likelihoods, point, information, False, True)
+        objective = self._objective(
+            self.likelihoods, point, information, False, True, threads if self.costly else 0
+        )
         loss, values, converged, _ = objective.search(
             np.hstack(self.weights), tolerance, most_steps, stop
         )
@@ -170,7 +176,13 @@ class Search(FreeParameters):
         return self._objective(parts, point, self._hessian(point), parametric, far)
 
     def _objective(
-        self, parts: Sequence[Likelihood], point: Array, hessian: Array, parametric: bool, far: bool
+        self,
+        parts: Sequence[Likelihood],
+        point: Array,
+        hessian: Array,
+        parametric: bool,
+        far: bool,
+        threads: int = 0,
     ) -> Objective:
         longest_step = np.where(self.widest > 0, self.widest, np.inf)
         return Objective(
@@ -181,22 +193,24 @@ class Search(FreeParameters):
             point,
             self.lower,
             self.upper,
-            self._safe_inverse(hessian),
+            safe_inverse(hessian),
             parametric,
             longest_step if far else None,
+            threads,
         )
 
     def _terms(self, point: Array) -> list[Array]:
+        """Each group's `per_record`. Several steps in a row often ask about the same point."""
+        if self._latest is not None and np.array_equal(point, self._latest[0]):
+            return self._latest[1]
         groups = list(zip(self.likelihoods, self._values(point), self.orders, strict=True))
-        if not self.costly:
-            return [likelihood.per_record(theta) for likelihood, theta, _ in groups]
-        threads = thread_count()
-        return run_kernel(
-            lambda _, stop: [
-                likelihood.per_record(theta, threads, stop, order)
-                for likelihood, theta, order in groups
-            ]
-        )
+        threads = thread_count() if self.costly else 1
+
+        def compute(_: Flags | None = None, stop: Flags | None = None) -> list[Array]:
+            return [part.per_record(theta, threads, stop, order) for part, theta, order in groups]
+
+        self._latest = point.copy(), run_kernel(compute) if self.costly else compute()
+        return self._latest[1]
 
     def _totals(self, point: Array, power: int = 1) -> Array:
         """The loss and its gradient, summed over animals. Shape (n_groups, 1 + n_parameters)."""
@@ -264,7 +278,7 @@ class Search(FreeParameters):
         scale = self._scale(point)
         if self.costly and self.count > 2:
             rows = self._one_sided_differences(point, np.maximum(1e-6 * scale, 1e-9 * abs(point)))
-            curvatures, _, size = self._spectrum((rows + rows.T) / 2)
+            curvatures, _, size = spectrum((rows + rows.T) / 2)
             error = np.abs((rows - rows.T) / np.outer(size, size)).max()
             if error < ONE_SIDED_ERROR * np.abs(curvatures).min():
                 return (rows + rows.T) / 2
@@ -272,9 +286,10 @@ class Search(FreeParameters):
         return (rows + rows.T) / 2
 
     def _one_sided_differences(self, point: Array, steps: Array) -> Array:
-        gradient = self._loss(point)[1]
+        gradient, here = self._loss(point)[1], self._latest
         moved = point + np.diag(np.where(point + steps > self.upper, -steps, steps))
         changes = np.array([self._loss(nearby)[1] - gradient for nearby in moved])
+        self._latest = here
         return np.asarray(changes / (np.diag(moved) - point)[:, None])
 
     def _central_differences(self, point: Array, steps: Array) -> Array:
@@ -296,7 +311,7 @@ class Search(FreeParameters):
                 (point >= self.upper) & (gradient <= 0)
             )
             step = np.zeros(self.count)
-            step[~held] = -self._safe_inverse(hessian[np.ix_(~held, ~held)]) @ gradient[~held]
+            step[~held] = -safe_inverse(hessian[np.ix_(~held, ~held)]) @ gradient[~held]
             distance = float(-gradient @ step)
             if distance < EXACT:
                 break
@@ -307,30 +322,16 @@ class Search(FreeParameters):
             point, loss, gradient = trial, trial_loss, trial_gradient
         return point, distance
 
-    @staticmethod
-    def _spectrum(hessian: Array) -> tuple[Array, Array, Array]:
-        """Eigenvalues and vectors on the scale of correlations, and that scale."""
-        size = np.sqrt(np.abs(np.diag(hessian)))
-        size = np.where(size > 1e-75, size, 1.0)
-        curvatures, directions = np.linalg.eigh(np.clip(hessian / np.outer(size, size), -1e9, 1e9))
-        return curvatures, directions, size
-
-    def _safe_inverse(self, hessian: Array) -> Array:
-        """The inverse, made positive definite so that a Newton step always goes downhill."""
-        curvatures, directions, size = self._spectrum(hessian)
-        inverse = (directions / np.maximum(np.abs(curvatures), FLAT / 1000)) @ directions.T
-        return inverse / np.outer(size, size)
-
     def _optimum(self, point: Array, hessian: Array, converged: bool) -> Optimum:
         on_bound = (point <= self.lower) | (point >= self.upper)
         inside = np.ix_(~on_bound, ~on_bound)
-        curvatures, directions, _ = self._spectrum(hessian[inside])
+        curvatures, directions, _ = spectrum(hessian[inside])
         flat = np.zeros(self.count, bool)
         flat[~on_bound] = (np.abs(directions[:, curvatures < FLAT]) > 0.1).any(axis=1)
         looseness = np.zeros(self.count)
         looseness[~on_bound] = (directions[:, :1] ** 2).sum(axis=1)
         covariance = np.zeros((self.count + 1, self.count + 1))  # the last is for fixed ones
-        covariance[:-1, :-1][inside] = np.nan if flat.any() else self._safe_inverse(hessian[inside])
+        covariance[:-1, :-1][inside] = np.nan if flat.any() else safe_inverse(hessian[inside])
         stretch = np.append(self._stretch(point), 0)
         places = self.places.ravel()
         with np.errstate(over="ignore", invalid="ignore"):

@@ -147,7 +147,7 @@ def _scatter(ax: "Axes", x: pd.Series, y: pd.Series, groups: pd.Series, counts: 
 
 def _class_means(x: pd.Series, y: pd.Series, counts: Array) -> tuple[list[float], Array, Array]:
     """For classes of `x`: its middle value, and the mean of `y` with its standard error."""
-    members = list(classes(x.rank().to_numpy(float), counts)) if len(x) else []
+    members = list(classes(np.asarray(x.rank(), np.float64), counts)) if len(x) else []
     means = [mean_and_error(y.to_numpy()[inside], counts[inside]) for inside in members]
     mean, error = np.reshape(means, (-1, 2)).T
     return [x[inside].median() for inside in members], mean, error

@@ -34,7 +34,7 @@ class Molting:
         if model.maturity == "terminal":  # only the immature molt
             terms = terms.changed(mature=0)
         chances = self._chances(terms)[:, :, 1:]
-        return model._cell * np.arange(chances.shape[2]), chances
+        return model._cell * np.arange(chances.shape[2], dtype=np.float64), chances
 
     def _chances(self, terms: Terms) -> Array:
         """By set and term: that of no molt, and then those of each cell of growth."""

@@ -48,18 +48,20 @@ def chain(frame: pd.DataFrame) -> Chains:
     before, after = frame[["release_size", "recapture_size"]].to_numpy(float).T
     # Without dates, go by the order of the file.
     order = np.lexsort([np.arange(len(frame)), np.nan_to_num(released, nan=np.inf), ids])
+    records = list(zip(*(x.tolist() for x in (ids, released, days, before, after)), strict=True))
     series: dict[int, list[Capture]] = {}
     broken, first, offsets = [], -1, np.zeros(len(frame))
     for record in order.tolist():
-        same_animal = first >= 0 and ids[record] >= 0 and ids[record] == ids[first]
-        since = released[record] - released[first]
-        day = _day_of(series[first], before[record], since) if same_animal else None
+        animal, date, at_liberty, release_size, recapture_size = records[record]
+        first_animal, first_date = records[first][:2]
+        same_animal = first >= 0 and animal >= 0 and animal == first_animal
+        day = _day_of(series[first], release_size, date - first_date) if same_animal else None
         if day is None:
             first, day = record, 0.0
-            series[first] = [(day, before[record])]
+            series[first] = [(day, release_size)]
             broken += [record] if same_animal else []
         offsets[record] = day / YEAR
-        series[first].append((day + days[record], after[record]))
+        series[first].append((day + at_liberty, recapture_size))
     firsts = sorted(series)
     times, sizes = np.array([capture for first in firsts for capture in series[first]]).T
     counts = np.array([len(series[first]) for first in firsts])

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lobstergrowth._core.random_coefficients import Releases
 from lobstergrowth._utils.constants import YEAR
+from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth.growth.curve import CurveGrowth
 from lobstergrowth.models.base import Array
 from lobstergrowth.models.curves.chains import chain
@@ -32,19 +33,17 @@ class OwnCurves(CurveGrowth):
         self, values: Array, size: ArrayLike, since: ArrayLike, years: ArrayLike, nodes: int
     ) -> Iterator[Array]:
         """For each release, the weights, means and SDs of normals that add up to its increment."""
-        releases = Releases(values, self.initial_size)
-        columns = np.array(np.broadcast_arrays(size, since, years), float)
-        for at in range(0, columns.shape[1], AT_ONCE):
-            size, since, years = columns[:, at : at + AT_ONCE]
-            yield from releases.mixtures(size, since, years, nodes)
+        kernel = Releases(values, self.initial_size, thread_count())
+        for rows in _in_parts(size, since, years):
+            yield from kernel.mixtures(rows, nodes)
 
     def _without_error(self, values: Array) -> Array:
         return np.append(values[:-1], 1e-6 * self._largest)
 
     def probability(self, releases: pd.DataFrame, lower: Array, upper: Array) -> Array:
-        chance = Releases(self.values, self.initial_size).chance
-        records = zip(*_releases(releases), *np.clip([lower, upper], -FAR, FAR), strict=True)
-        return np.minimum([chance(*x) if x[-2] < x[-1] else 0.0 for x in records], 1)
+        kernel = Releases(self.values, self.initial_size, thread_count())
+        parts = _in_parts(*_releases(releases), *np.clip([lower, upper], -FAR, FAR))
+        return np.minimum(np.concatenate([[], *map(kernel.chances, parts)]), 1)
 
     def moments(self, releases: pd.DataFrame) -> Array:
         moments = []
@@ -111,6 +110,12 @@ class OwnCurves(CurveGrowth):
         shares = -np.expm1(-np.multiply.outer(np.maximum(years, 0), k * np.exp(log_k_sd * z)))
         gaps = l_inf - size + correlation * l_inf_sd * z
         return size + shares @ (weights * gaps) / weights.sum()
+
+
+def _in_parts(*columns: ArrayLike) -> Iterator[Array]:
+    """The columns side by side, AT_ONCE rows at a time."""
+    rows = np.column_stack(np.broadcast_arrays(*columns))
+    return (rows[first : first + AT_ONCE] for first in range(0, len(rows), AT_ONCE))
 
 
 def _releases(frame: pd.DataFrame) -> tuple[Array, Array, Array]:

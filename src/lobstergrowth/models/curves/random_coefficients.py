@@ -11,6 +11,7 @@ import pandas as pd
 from lobstergrowth._core.random_coefficients import BothSides, Captures
 from lobstergrowth._utils.constants import YEAR
 from lobstergrowth._utils.display import Check
+from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth._utils.validation import number
 from lobstergrowth.data.factors import split
 from lobstergrowth.errors import DataError
@@ -193,7 +194,7 @@ class RandomCoefficients(LikelihoodModel, _InitialSize):
         checks, tables = list(estimate.checks), []
         for (group, frame), values, sd in zip(groups.items(), estimate.values, sds, strict=True):
             chains = chain(frame)
-            age, square, l_inf, k, error = self._likelihood(frame).posterior(values)
+            age, square, l_inf, k, error = self._captures(chains).posterior(values, thread_count())
             checks += [
                 self._identified(group, chains, values, sd),
                 _linked(group, chains),

@@ -40,7 +40,7 @@ def best_start(
     found = coarse.descend(starts, ROUGH, MOST_STEPS)
     found = _with_other_readings(coarse, names, found)
     if len(bend_sizes):
-        best = pd.DataFrame(found[0].values, columns=names)
+        best = pd.DataFrame(found[0].values, columns=list(names))
         straight = _straightened(best, np.median(bend_sizes, axis=0))
         moved = [straight.assign(bend_size=sizes) for sizes in bend_sizes]
         found = _ranked(found + coarse.descend(moved, ROUGH, MOST_STEPS))
@@ -66,7 +66,7 @@ def _with_other_readings(
 ) -> list[Candidate]:
     for _ in range(MOST_ROUNDS):
         best = found[0]
-        others = _other_readings(pd.DataFrame(best.values, columns=names))
+        others = _other_readings(pd.DataFrame(best.values, columns=list(names)))
         found = _ranked(found + search.descend(others, ROUGH, MOST_STEPS))
         if not found[0].loss < best.loss - SAME:
             break
