@@ -8,6 +8,7 @@ from evaluation_samples import curve_tags, francis_moments, molt_tags, quiet_fit
 from scipy import stats
 
 import lobstergrowth as lg
+from lobstergrowth.inference.fitting import fit_quietly, refit
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +120,18 @@ def test_bad_arguments_are_named(tags):
     ]:
         with pytest.raises(lg.DataError, match=message):
             lg.compare(*arguments, **options)
+
+
+@pytest.mark.parametrize("model", [lg.MoltRenewal(seasonal=True), lg.MoltCalendar(windows=2)])
+def test_a_fit_that_is_only_scored_has_the_estimates_of_a_full_one(model):
+    tags = lg.example_tags(seasonal=True)
+    males = replace(tags, frame=tags.frame.query("sex == 'male'"))
+    whole = fit_quietly(model, males)
+    fewer = replace(males, frame=males.frame.iloc[len(males) // 5 :])
+    full, bare = refit(whole, fewer), refit(whole, fewer, bare=True)
+    assert not bare.checks
+    assert bare.loglik["all"] == pytest.approx(full.loglik["all"], abs=0.05)
+    assert bare.free_parameters == full.free_parameters
+    sd = full.summary()["sd"]
+    assert ((bare.params - full.params).abs() / sd[sd > 0]).max() < 0.2
+    assert ((whole.params - full.params).abs() / sd[sd > 0]).max() > 0.4

@@ -14,6 +14,9 @@ cdef extern from *:
     #include <string.h>
     static inline uint64_t bits_of(double x) { uint64_t b; memcpy(&b, &x, 8); return b; }
     static inline double from_bits(uint64_t b) { double x; memcpy(&x, &b, 8); return x; }
+    static inline float single_power(float x) {
+        uint32_t b; memcpy(&b, &x, 4); b = (b + 127) << 23; memcpy(&x, &b, 4); return x;
+    }
     #define LOG_2_HIGH 6.93147180369123816490e-01
     #define LOG_2_LOW 1.90821492927058770002e-10
     #define LOG_ROOT_2_PI 0.91893853320467274178
@@ -22,6 +25,7 @@ cdef extern from *:
     """
     uint64_t bits_of(double x) noexcept nogil
     double from_bits(uint64_t bits) noexcept nogil
+    float single_power(float x) noexcept nogil  # 2^k, where x is k + 1.5 * 2^23
     const double LOG_2_HIGH, LOG_2_LOW, LOG_ROOT_2_PI, TWO_PI
     const double ROUNDER  # adding 1.5 * 2^52 rounds a number and leaves it in the low bits
 
@@ -67,6 +71,16 @@ cdef inline double expm1(double x) noexcept nogil:
     cdef double power
     cdef double p = _exp_parts(x, &power)
     return power * p + (power - 1)
+
+
+cdef inline float single_exp(float x) noexcept nogil:
+    """In single precision, and so twice as many at a time. For x between -80 and 80."""
+    cdef float rounder = 12582912, per_log_2 = 1.44269504, high = 0.693359375, low = -2.12194440e-4
+    cdef float c2 = 1 / 2.0, c3 = 1 / 6.0, c4 = 1 / 24.0, c5 = 1 / 120.0, c6 = 1 / 720.0
+    cdef float shifted = x * per_log_2 + rounder
+    cdef float r = (x - (shifted - rounder) * high) - (shifted - rounder) * low
+    cdef float power = single_power(shifted)
+    return power + power * (r + r * r * ((c2 + r * c3) + r * r * (c4 + r * (c5 + r * c6))))
 
 
 cdef inline double _log_plus(double x, double residue) noexcept nogil:

@@ -24,6 +24,11 @@ cdef extern from *:
     static inline Lanes lanes_plus(Lanes a, Lanes b) OF_PARTS(a.x[i] + b.x[i])
     static inline Lanes lanes_minus(Lanes a, Lanes b) OF_PARTS(a.x[i] - b.x[i])
     static inline Lanes lanes_times(Lanes a, Lanes b) OF_PARTS(a.x[i] * b.x[i])
+    #if defined(__GNUC__)
+    #define lanes_expect(p) __builtin_prefetch(p)
+    #else
+    #define lanes_expect(p) ((void)0)
+    #endif
     #define lanes_add_to(p, a) lanes_put(p, lanes_plus(lanes_at(p), a))
     #define lanes_flushed(a) lanes_minus(lanes_plus(a, lanes_of(1e-5f)), lanes_of(1e-5f))
     """
@@ -36,6 +41,8 @@ cdef extern from *:
     Lanes plus "lanes_plus"(Lanes a, Lanes b) noexcept nogil
     Lanes minus "lanes_minus"(Lanes a, Lanes b) noexcept nogil
     Lanes times "lanes_times"(Lanes a, Lanes b) noexcept nogil
+    # A hint that these lanes will soon be read, so that they are brought into the cache.
+    void expect "lanes_expect"(const float* first) noexcept nogil
     # Rounded to about 1e-12, so that no product becomes a subnormal number, which is slow.
     Lanes flushed "lanes_flushed"(Lanes a) noexcept nogil
 

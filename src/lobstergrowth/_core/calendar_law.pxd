@@ -6,7 +6,9 @@
 from libc.math cimport fabs
 from libc.string cimport memset
 
-from lobstergrowth._core.arithmetic cimport LANES, at_least, at_most, dot, exp, log, total
+from lobstergrowth._core.arithmetic cimport (
+    LANES, at_least, at_most, dot, exp, log, single_exp, total,
+)
 from lobstergrowth._core.calendar_lanes cimport Lanes, every, load, plus, store, sum_of, times
 
 cdef enum:
@@ -233,7 +235,9 @@ cdef inline void _set_increments(
         cells, log_cells = steps[step], steps[grid.band + step]
         for lane in range(LANES):
             log_density = power[lane] * log_cells - rate[lane] * cells
-            row[lane] = exp(at_least(log_density - peak[lane], -25))
+            row[lane] = at_least(log_density - peak[lane], -25)
+        for lane in range(LANES):
+            row[lane] = single_exp(row[lane])
         density = times(load(row), every(1 if step else 0.5))
         store(row, density)
         scale = plus(scale, density)

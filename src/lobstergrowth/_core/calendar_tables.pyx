@@ -11,7 +11,7 @@ from libc.string cimport memset
 
 from lobstergrowth._core.arithmetic cimport LANES
 from lobstergrowth._core.calendar_clock cimport CLOCK_CELLS, Clock, set_clock
-from lobstergrowth._core.calendar_lanes cimport add_to, every, load, store, sum_of, times
+from lobstergrowth._core.calendar_lanes cimport add_to, every, expect, load, store, sum_of, times
 from lobstergrowth._core.calendar_law cimport (
     GROUPS, KNOTS, MAX_WINDOWS, NEGLIGIBLE, PER_COVARIATE, add_law_gradient, clear_derivatives,
     first_effect, law_at, law_room, set_law, shifts_of,
@@ -282,7 +282,9 @@ cdef class Tables(Kernel):
     ) noexcept nogil:
         """Go back along an origin's chains for one growth group, from the last row of each."""
         cdef Py_ssize_t length = self.row_length, windows = self.grid.windows, window, row, state
+        cdef Py_ssize_t block
         cdef const int* filled = rows.filled + group * self.rows
+        cdef const float* before
         cdef float* d_row = step.certain + self.part + LANES
         for window in range(windows):
             for state in range(self.grid.states):
@@ -291,6 +293,9 @@ cdef class Tables(Kernel):
             row = self.first_row[origin + 1] - windows + window
             while row >= self.first_row[origin] + windows:
                 if rows.width[row]:
+                    before = rows.by_group + (group * self.rows + row - windows) * length
+                    for block in range(rows.width[row] // LANES):
+                        expect(before + block * LANES)
                     for state in range(self.state[origin], self.grid.states):
                         _add(
                             d_row + state * self.part,
@@ -298,9 +303,7 @@ cdef class Tables(Kernel):
                             self.group_shares[group], filled[row],
                         )
                     self.aim(step, origin, row, filled[row], filled[row - windows])
-                    reverse_step(
-                        step, rows.by_group + (group * self.rows + row - windows) * length, d_row
-                    )
+                    reverse_step(step, before, d_row)
                 row -= windows
 
 

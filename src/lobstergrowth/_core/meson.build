@@ -59,6 +59,12 @@ if cc.get_argument_syntax() == 'msvc'
   path_flags = {'avx2': ['/arch:AVX2'], 'avx512': ['/arch:AVX512']}
 else
   avx2 = ['-mavx2', '-mfma', '-ffp-contract=fast']
+  if cc.get_id() == 'gcc'
+    # GCC would work out exp and log again for each bound of their arguments.
+    avx2 += ['-fno-tree-pre', '-fno-thread-jumps', '-fno-split-paths']
+    # Their long chains of multiplications run faster when several rounds of a loop are interleaved.
+    avx2 += ['-funroll-loops', '-fschedule-insns', '-fsched-pressure']
+  endif
   path_flags = {
     'avx2': avx2,
     'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mprefer-vector-width=512'],

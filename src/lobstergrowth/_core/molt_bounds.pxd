@@ -233,47 +233,76 @@ cdef inline void fold(
 ) noexcept nogil:
     """Over a box around `folded`'s (u, b), replace records by their Taylor series wherever that is
     wrong by less than `tolerance`. The others remain as points."""
-    cdef double[ORDER + 2][BLOCK] terms  # the derivatives, and then the error
-    cdef double[BLOCK] left, chances, losses
-    cdef const Points* points = &records.molted
-    cdef double u = folded.u, b = folded.b, penalty = records.penalty
-    cdef double s, reach, q, bend, error, weight, loss
-    cdef const double* z
-    cdef Py_ssize_t first = 0, count, i, k, j
     memset(folded.moments, 0, sizeof(folded.moments))
     folded.error = folded.molted.count = folded.unmolted.count = 0
+    _fold_molted(&records.molted, half_u, half_b, folded)
+    _fold_unmolted(records, half_u, half_b, tolerance, folded)
+
+
+cdef inline void _keep_left(
+    Points* kept, const double* z, const double* y, const double* left, Py_ssize_t count
+) noexcept nogil:
+    """Append the points that have any weight left. Few have, so the test is seldom mispredicted."""
+    cdef Py_ssize_t i
+    for i in range(count if total(left, count) > 0 else 0):
+        if left[i] > 0:
+            keep_point(kept, z[i], y[i], left[i])
+
+
+cdef inline void _fold_molted(
+    const Points* points, double half_u, double half_b, Surface* folded
+) noexcept nogil:
+    """Away from its kink, a molted record's loss is a straight line."""
+    cdef double[BLOCK] losses, sloping, left
+    cdef double u = folded.u, b = folded.b, s, reach, weight
+    cdef const double* z
+    cdef const double* y
+    cdef const double* weights
+    cdef Py_ssize_t first = 0, count, i
     while first < points.count:
-        count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
+        count = min(<Py_ssize_t>BLOCK, points.count - first)
+        z, y, weights = points.z + first, points.y + first, points.weight + first
         for i in range(count):
-            s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
+            s, reach, weight = y[i] - u - b * z[i], half_u + half_b * fabs(z[i]), weights[i]
             losses[i] = -s
-            terms[0][i] = points.weight[first + i] if s <= -reach else 0.0
-            left[i] = points.weight[first + i] if fabs(s) < reach else 0.0
-        folded.moments[0][0] += dot(terms[0], losses, count)
-        folded.moments[1][0] -= total(terms[0], count)
-        folded.moments[1][1] -= dot(terms[0], z, count)
-        for i in range(count if total(left, count) > 0 else 0):
-            keep_point(&folded.molted, z[i], points.y[first + i], left[i])
+            sloping[i] = weight if s <= -reach else 0.0
+            left[i] = weight if fabs(s) < reach else 0.0
+        folded.moments[0][0] += dot(sloping, losses, count)
+        folded.moments[1][0] -= total(sloping, count)
+        folded.moments[1][1] -= dot(sloping, z, count)
+        _keep_left(&folded.molted, z, y, left, count)
         first += count
-    points, first = &records.unmolted, 0
+
+
+cdef inline void _fold_unmolted(
+    const Surface* records, double half_u, double half_b, double tolerance, Surface* folded
+) noexcept nogil:
+    cdef double[ORDER + 2][BLOCK] terms  # the derivatives, and then the error
+    cdef double[BLOCK] left, chances, losses
+    cdef const Points* points = &records.unmolted
+    cdef double u = folded.u, b = folded.b, penalty = records.penalty
+    cdef double s, reach, q, bend, error, whole, weight
+    cdef const double* z
+    cdef const double* y
+    cdef const double* weights
+    cdef Py_ssize_t first = 0, count, i, k, j
     while first < points.count:
-        count, z = min(<Py_ssize_t>BLOCK, points.count - first), points.z + first
+        count = min(<Py_ssize_t>BLOCK, points.count - first)
+        z, y, weights = points.z + first, points.y + first, points.weight + first
         for i in range(count):
-            chances[i] = unmolted_chance(points.y[first + i] - u - b * z[i])
+            chances[i] = unmolted_chance(y[i] - u - b * z[i])
         for i in range(count):
             losses[i] = -log(chances[i])
         for i in range(count):
-            s, reach = points.y[first + i] - u - b * z[i], half_u + half_b * fabs(z[i])
-            loss, q = losses[i], (1 - chances[i]) / chances[i]
+            s, reach, whole = y[i] - u - b * z[i], half_u + half_b * fabs(z[i]), weights[i]
+            q = (1 - chances[i]) / chances[i]
             bend = q * (1 + q)
             # The fifth derivative at most quadruples within a quarter of the way to the wall, and
             # a tangent of the series adds five times the error of its value.
             error = bend * (1 + 2 * q) * (1 + 12 * bend) * (reach * reach) ** 2 * reach / 4
-            weight = points.weight[first + i]
-            left[i] = 0.0 if s >= reach else weight
-            weight = weight if (error < tolerance) & (4 * reach < at_most(-s, 2)) else 0.0
-            left[i] -= weight
-            terms[0][i] = penalty * points.weight[first + i] if s >= reach else weight * loss
+            weight = whole if (error < tolerance) & (4 * reach < at_most(-s, 2)) else 0.0
+            left[i] = (0.0 if s >= reach else whole) - weight
+            terms[0][i] = weight * losses[i] + (penalty * whole if s >= reach else 0.0)
             terms[1][i] = weight * q
             terms[2][i] = weight * bend
             terms[3][i] = weight * bend * (1 + 2 * q)
@@ -286,6 +315,5 @@ cdef inline void fold(
                 folded.moments[k][j] += dot(terms[k], z, count)
                 for i in range(count if j < k else 0):
                     terms[k][i] *= z[i]
-        for i in range(count if total(left, count) > 0 else 0):
-            keep_point(&folded.unmolted, z[i], points.y[first + i], left[i])
+        _keep_left(&folded.unmolted, z, y, left, count)
         first += count

@@ -12,6 +12,7 @@ from cython.parallel cimport prange, threadid
 from libc.math cimport floor
 from libc.string cimport memset
 
+from lobstergrowth._core.arithmetic cimport BLOCK, total
 from lobstergrowth._core.problem cimport (
     Kernel, Problem, Sample, data_of, flags_of, stopped,
 )
@@ -39,18 +40,28 @@ cdef double _binomial(Stream* stream, double trials, double chance) noexcept nog
     return successes
 
 
+cdef void _draw_single_members(Stream* stream, Py_ssize_t units, double* drawn) noexcept nogil:
+    """A block of draws is made before any is counted, so that no count waits for its draw."""
+    cdef Py_ssize_t[BLOCK] chosen
+    cdef Py_ssize_t left = units, count, i
+    memset(drawn, 0, 8 * units)
+    while left:
+        count = min(<Py_ssize_t>BLOCK, left)
+        for i in range(count):
+            chosen[i] = random_index(stream, units)
+        for i in range(count):
+            drawn[chosen[i]] += 1
+        left -= count
+
+
 cdef void _draw_units(
     Stream* stream, const double* members, Py_ssize_t units, double* drawn
 ) noexcept nogil:
     """Draw as many members as there are, with replacement, and count those of each unit."""
-    cdef Py_ssize_t unit, _draw
-    cdef double members_left = 0, draws_left
-    for unit in range(units):
-        members_left += members[unit]
-    if members_left == units:  # one member in each
-        memset(drawn, 0, 8 * units)
-        for _draw in range(units):
-            drawn[random_index(stream, units)] += 1
+    cdef Py_ssize_t unit
+    cdef double members_left = total(members, units), draws_left
+    if members_left == units:
+        _draw_single_members(stream, units, drawn)
         return
     draws_left = members_left
     for unit in range(units):

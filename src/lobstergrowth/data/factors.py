@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
 from lobstergrowth.errors import DataError
@@ -23,8 +24,14 @@ def label(value: object) -> str:
 
 def labels(column: pd.Series) -> pd.Series:
     """Each record's level, with missing values left missing."""
-    column = column.astype(object)
-    return column.map({value: label(value) for value in column.dropna().unique()})
+    codes, names = _coded(column)
+    return pd.Series(names[codes], column.index, name=column.name)
+
+
+def _coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Each record's place in an array of levels, whose last stands for a missing value."""
+    codes, values = pd.factorize(column)
+    return codes, np.array([*map(label, values.astype(object)), np.nan], object)
 
 
 def levels_of(column: pd.Series) -> list[str]:
@@ -40,9 +47,11 @@ def split(frame: pd.DataFrame, by: Iterable[str]) -> dict[str, pd.DataFrame]:
     for column in by:
         finer = {}
         for key, part in groups.items():
-            rows = part.groupby(labels(part[column]).to_numpy()).indices
+            codes, names = _coded(part[column])
+            number = {name: place for place, name in enumerate(names)}  # 1 and "1" are one level
+            rows = part.groupby(np.array([number[name] for name in names])[codes]).indices
             for level in levels_of(part[column]):
-                finer[*key, level] = part.iloc[rows[level]]
+                finer[*key, level] = part.iloc[rows[number[level]]]
         groups = finer
     named = {", ".join(key) if key else "all": part for key, part in groups.items()}
     if len(named) < len(groups):

@@ -44,16 +44,20 @@ class HeldOut:
     reasons: pd.Series  # why, for each record that has no score
 
 
-def cross_validate(candidate: Model | Fit, scoring: Scoring, by: Sequence[str] = ()) -> HeldOut:
-    """A fit to tags is refitted from its estimates. Any other fit is scored as it stands."""
+def cross_validate(
+    candidate: Model | Fit, scoring: Scoring, by: Sequence[str] = (), *, bare: bool = False
+) -> HeldOut:
+    """A fit to tags is `refit` from its estimates. Any other fit is scored as it stands."""
     folds, fits, reasons = scoring.folds, [], []
     totals = pd.Series(0.0, folds.frame.index)
     for fold in range(len(folds)):
         training = replace(scoring.tags, frame=folds.training(fold))
         if isinstance(candidate, Model):
             fit = fit_quietly(candidate, training, by=by)
+        elif isinstance(candidate.data, Tags):
+            fit = refit(candidate, training, bare=bare)
         else:
-            fit = refit(candidate, training) if isinstance(candidate.data, Tags) else candidate
+            fit = candidate
         rng = np.random.default_rng([scoring.key, fold])
         predict = predictor(fit, rng, thread_count(), training=training, precision=COARSE)
         held_out = folds.held_out(fold)

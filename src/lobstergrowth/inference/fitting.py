@@ -28,9 +28,12 @@ from lobstergrowth.models.terms import missing_values
 MUCH_MISSING = 0.1  # of the animals
 
 
-def refit(fit: Fit, data: Records, model: Model | None = None) -> Fit:
-    """The same model, or a close relative, on much the same records, starting from `fit`."""
-    return fit_quietly(model or fit.model, data, by=fit.by, start=fit)
+def refit(fit: Fit, data: Records, model: Model | None = None, *, bare: bool = False) -> Fit:
+    """The same model, or a close relative, on much the same records, starting from `fit`.
+
+    A `bare` fit has the same estimates, but may lack its covariance and its checks.
+    """
+    return fit_quietly(model or fit.model, data, by=fit.by, start=fit, bare=bare)
 
 
 def with_common_settings(fit: Fit) -> Fit:
@@ -48,6 +51,7 @@ def fit_quietly(
     by: str | Sequence[str] | None = None,
     start: Fit | None = None,
     own_settings: bool = True,
+    bare: bool = False,
 ) -> Fit:
     """The estimates and the model's own checks, with no warnings and no checks of misfit."""
     from scipy.linalg import block_diag
@@ -69,10 +73,13 @@ def fit_quietly(
         raise FitError(f"{model.title} can use none of these records ({counted}).")
     count = len(frame[list(by)].drop_duplicates()) if by else 1
     within_limit("groups", count, MAX_GROUPS, "Group by a column with fewer levels.")
-    model = model._bind_groups(split(grouped, by) if own_settings else {}, by)
-    groups = split(frame, by)
+    present = split(grouped, by)
+    model = model._bind_groups(present if own_settings else {}, by)
+    groups = present if reasons.empty else split(frame, by)
     together = fitted_together(model, groups)
-    estimates = [_estimate(model, some, _start_values(start, model, some)) for some in together]
+    estimates = [
+        _estimate(model, some, _start_values(start, model, some), bare) for some in together
+    ]
     checks = [check for estimate in estimates for check in estimate.checks]
     checks += [Check("seasons", False, replaced)] if replaced else []
     index = parameter_index(model, groups)
@@ -86,7 +93,7 @@ def fit_quietly(
         loglik=pd.Series(np.hstack([e.loglik for e in estimates]), by_group, name="loglik"),
         records=pd.Series(animals, by_group, name="records"),
         free_parameters=sum(estimate.free_parameters for estimate in estimates),
-        checks=Checks((*checks, *lacking, *_lost_groups(model, data, by, groups))),
+        checks=Checks((*checks, *lacking, *_lost_groups(present, groups))),
         excluded=reason_table(reasons),
         source=data.source,
         tables=_joined_tables(together, estimates),
@@ -152,20 +159,20 @@ def _much_left_out(
     return [Check("records", False, message)]
 
 
-def _estimate(model: Model, groups: Groups, start: Array | None) -> Estimate:
+def _estimate(model: Model, groups: Groups, start: Array | None, bare: bool) -> Estimate:
+    own = model._for_group(next(iter(groups)))
     try:
-        return model._for_group(next(iter(groups)))._estimate(groups, start)
+        if bare and start is not None:
+            return own._bare_estimate(groups, start)
+        return own._estimate(groups, start)
     except FitError as error:
         place = "" if list(groups) == ["all"] else f" to {' and '.join(map(repr, groups))}"
         raise FitError(f"{model.title} cannot be fitted{place}: {error}") from None
 
 
-def _lost_groups(model: Model, data: Records, by: tuple[str, ...], kept: Groups) -> list[Check]:
-    present = model._prepare(data.frame)[list(by)].dropna().drop_duplicates()
+def _lost_groups(present: Groups, kept: Groups) -> list[Check]:
     message = "This model can use none of the group's records, so it has no estimates."
-    return [
-        Check("records", False, message, name) for name in split(present, by) if name not in kept
-    ]
+    return [Check("records", False, message, name) for name in present if name not in kept]
 
 
 def _joined_tables(together: list[Groups], estimates: list[Estimate]) -> dict[str, pd.DataFrame]:

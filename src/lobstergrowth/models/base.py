@@ -190,6 +190,10 @@ class Model(ABC):
         """The point fit. `start`, of shape (n_groups, n_parameters), is a fit to much the same
         records, which a model may refine instead of searching afresh."""
 
+    def _bare_estimate(self, groups: Groups, start: Array) -> Estimate:
+        """The same estimates, for a fit that is only scored. It needs no covariance or checks."""
+        return self._estimate(groups, start)
+
     @abstractmethod
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         """The bootstrap's problem, starting from the estimates: a row of `values` a group."""

@@ -159,6 +159,10 @@ class Search(FreeParameters):
         )
         return Candidate(loss, values, converged)
 
+    def loglik(self, values: Array) -> Array:
+        """Each group's log-likelihood at these values. Shape (n_groups,)."""
+        return -self._totals(self._point(values))[:, 0]
+
     def objective(
         self,
         values: ArrayLike,

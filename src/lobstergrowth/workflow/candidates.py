@@ -114,7 +114,7 @@ def fit_candidate(candidate: Candidate, tags: Tags, by: tuple[str, ...]) -> Fit:
         # Likelihoods can be compared only on the same records.
         used = replace(tags, frame=tags.frame.drop(fit.excluded["row"]))
         try:
-            simpler = refit(fit, used, _without(fit.model, setting))
+            simpler = refit(fit, used, _without(fit.model, setting), bare=True)
         except RECOVERABLE_ERRORS:
             continue
         if _aic(simpler) <= _aic(fit):

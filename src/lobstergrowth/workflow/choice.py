@@ -167,7 +167,7 @@ def _run(work: Sequence[tuple[Group, str, partial[Fit]]], threads: int, label: s
     def attempt(group: Group, make_fit: partial[Fit]) -> Trial | str:
         try:
             fit = make_fit()
-            return Trial(fit, cross_validate(fit, group.scoring))
+            return Trial(fit, cross_validate(fit, group.scoring, bare=True))
         except RECOVERABLE_ERRORS as error:
             return str(error)
 

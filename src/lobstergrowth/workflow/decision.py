@@ -5,6 +5,7 @@ A model whose matrices cannot be made, at its estimate or for its draws, gives w
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import generator
@@ -18,6 +19,7 @@ from lobstergrowth.projection.scenarios import scenarios
 from lobstergrowth.report.recommended import deciding_failures
 from lobstergrowth.workflow import stock, verdicts
 from lobstergrowth.workflow.advice import for_recommend, second_opinion
+from lobstergrowth.workflow.background import in_background
 from lobstergrowth.workflow.checked_fit import with_misfit_checks
 from lobstergrowth.workflow.choice import Group
 from lobstergrowth.workflow.plan import Plan
@@ -31,8 +33,8 @@ class Choice:
     title: str
     fit: Fit
     calibration: Calibration
-    checks: tuple[Check, ...]
     rivals: Mapping[str, Matrices]
+    checks: tuple[Check, ...] = ()
 
 
 def choose(group: Group, plan: Plan) -> Choice:
@@ -49,11 +51,12 @@ def choose(group: Group, plan: Plan) -> Choice:
                     break
             else:
                 title = survivors[0]
-            fit, checks = _checked(group, title, plan)
+            fit = group.trials[title].fit
+            fit = with_misfit_checks(fit, averaged_over=group.averaged_over(plan))
         except FitError as error:
             group.reject(title, str(error))
         else:
-            return Choice(group, title, fit, calibrations[title], checks, rivals)
+            return Choice(group, title, fit, calibrations[title], rivals)
 
 
 def with_draws(choice: Choice, plan: Plan) -> tuple[Choice, stock.ByLevel]:
@@ -61,7 +64,10 @@ def with_draws(choice: Choice, plan: Plan) -> tuple[Choice, stock.ByLevel]:
     group, draws = choice.group, max(plan.bootstrap, 1)
     while True:
         try:
-            fit = plan.resampled(choice.fit, group.batches is not None)
+            with in_background(plan.threads > 1) as background:
+                other_checks = background.start(partial(_matrix_checks, choice, plan))
+                fit = plan.resampled(choice.fit, group.batches is not None)
+                of_matrices = other_checks()
             sets, _ = draw_parameters(fit, draws, generator(plan.seed), bool(plan.bootstrap))
             projected = stock.project(group, fit, sets[:, 0], plan.request(draws, plan.threads))
             break
@@ -73,7 +79,7 @@ def with_draws(choice: Choice, plan: Plan) -> tuple[Choice, stock.ByLevel]:
     checks = [check for check in fit.checks if plan.bootstrap or check.name != "batches"]
     if plan.bootstrap and group.batches is None:
         checks.append(verdicts.fallback_check(plan.cluster))
-    named = [for_recommend(check, group, choice.title) for check in (*checks, *choice.checks)]
+    named = [for_recommend(check, group, choice.title) for check in (*checks, *of_matrices)]
     return replace(choice, fit=fit, checks=tuple(named)), projected
 
 
@@ -97,13 +103,12 @@ def _calibration(group: Group, title: str, plan: Plan) -> Calibration:
     )
 
 
-def _checked(group: Group, title: str, plan: Plan) -> tuple[Fit, tuple[Check, ...]]:
-    """The fit with its checks of misfit, and the checks of its matrices."""
-    fit = with_misfit_checks(group.trials[title].fit, averaged_over=group.averaged_over(plan))
+def _matrix_checks(choice: Choice, plan: Plan) -> list[Check]:
+    group, fit = choice.group, choice.fit
     checks = [
         *matrix_checks(fit, scenarios(fit), plan.edges, plan.seasons, {}, 1),
         *verdicts.flagged_checks(group, fit),
     ]
     if plan.weights is not None and not group.is_stratified(fit):
         checks.append(verdicts.unused_weights_check(group))
-    return fit, tuple(checks)
+    return checks

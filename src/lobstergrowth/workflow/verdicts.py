@@ -108,7 +108,7 @@ def flagged_checks(group: Group, fit: Fit) -> Iterator[Check]:
         return float(np.mean(means))
 
     try:
-        without = refit(fit, replace(group.tags, frame=frame.drop(flagged)))
+        without = refit(fit, replace(group.tags, frame=frame.drop(flagged)), bare=True)
         before, after = growth(fit), growth(without)
     except RECOVERABLE_ERRORS as error:
         message = f"There is no fit without the flagged records. {error}"

@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from lobstergrowth._utils.display import Check
 from lobstergrowth._utils.parallel import Flags, run_kernel
 from lobstergrowth._utils.validation import within_limit
 from lobstergrowth.data.factors import labels
@@ -26,14 +25,15 @@ from lobstergrowth.models.base import (
 )
 from lobstergrowth.models.calendar import binding, checks, scale
 from lobstergrowth.models.calendar.choice import Choice, choose_windows, pooled
+from lobstergrowth.models.calendar.estimate import bare_estimate, checked_estimate
 from lobstergrowth.models.calendar.growth import CalendarGrowth
-from lobstergrowth.models.calendar.objective import Objective, Observations, Optimum, observe
+from lobstergrowth.models.calendar.objective import Objective, Observations, observe
 from lobstergrowth.models.calendar.parameters import Layout
 from lobstergrowth.models.calendar.pieces import GROWTH_GROUPS
 from lobstergrowth.models.calendar.settings import CalendarSettings, numbers
 from lobstergrowth.models.calendar.starts import best_nearby, explore, extended, in_calendar_order
 from lobstergrowth.models.calendar.terms import MATURITY_STATES
-from lobstergrowth.models.likelihood import MAX_FREE_PARAMETERS, bound_check
+from lobstergrowth.models.likelihood import MAX_FREE_PARAMETERS
 
 FEWEST_ANIMALS = 30
 NO_CALENDAR = "the month of release is unknown"
@@ -234,6 +234,16 @@ class MoltCalendar(CalendarSettings):
                 "in the wrong unit, and at any parameters that you fixed."
             ) from None
 
+    def _bare_estimate(self, groups: Groups, start: Array) -> Estimate:
+        [(group, frame)] = groups.items()
+        if self.fishing_mortality or animal_counts(frame).sum() < FEWEST_ANIMALS:
+            return self._estimate(groups, start)
+        objective = self._objective(frame, group, None)
+        optimum = run_kernel(lambda _, stop: objective.climb(self._layout.point(start[0]), stop))
+        if not optimum.converged:
+            return self._estimate(groups, start)
+        return run_kernel(lambda _, stop: bare_estimate(objective, optimum, group, stop))
+
     def _fit(self, frame: pd.DataFrame, group: str, start: Array | None, stop: Flags) -> Estimate:
         unfished = replace(self, legal_size=None, fishing_mortality=None)
         objective = unfished._objective(frame, group, None)
@@ -246,7 +256,7 @@ class MoltCalendar(CalendarSettings):
         if self.fishing_mortality:  # the windows stay as they were found without the fishery
             objective = self._objective(frame, group, optimum.point)
             optimum, information = objective.finish(optimum.point, stop)
-        return self._result(objective, optimum, information, group, stop)
+        return checked_estimate(objective, optimum, information, group, stop)
 
     def _pooled_start(self, frame: pd.DataFrame, group: str, stop: Flags) -> Array:
         """The best optimum of the model without covariates."""
@@ -255,39 +265,6 @@ class MoltCalendar(CalendarSettings):
             return extended(np.array(self._found[group]), simple, self._layout)
         objective = Objective(simple.model, self._observe(simple.model, frame), simple.known(group))
         return extended(explore(objective, stop)[0].point, simple, self._layout)
-
-    def _result(
-        self, objective: Objective, optimum: Optimum, information: Array, group: str, stop: Flags
-    ) -> Estimate:
-        layout, point, free = self._layout, optimum.point, objective.free
-        values = layout.values(point)
-        for name, value in layout.known(group).items():
-            values[layout.names.index(name)] = value
-        on_bound = free & ((point <= layout.lower) | (point >= layout.upper))
-        inside = free & ~on_bound
-        covariance = np.zeros((len(point), len(point)))
-        covariance[np.ix_(inside, inside)] = np.linalg.inv(
-            information[np.ix_(inside[free], inside[free])]
-        )
-        stretch = layout.stretch(values)
-        message = "The search converged."
-        if not optimum.converged:
-            message = "The search did not converge, so these are not the best estimates. "
-            message += "Try `windows=1`." if self._window_count > 1 else "Try `MoltRenewal()`."
-        found = [
-            Check("converged", optimum.converged, message, group),
-            *(bound_check(layout.parameters[j], values[j], group) for j in on_bound.nonzero()[0]),
-            checks.molt_count(self, group),
-            *checks.record_checks(objective, point, group, stop),
-        ]
-        return Estimate(
-            values[None],
-            np.array([objective.log_likelihood(point, stop)]),
-            (covariance + covariance.T) / 2 * np.outer(stretch, stretch),
-            int(free.sum()),
-            tuple(found),
-            tuple(np.select([on_bound, ~free], ["on a bound", "fixed"], "").tolist()),
-        )
 
     def _refit(self, groups: Groups, values: Array, parametric: bool) -> Refit:
         refuse_parametric(self, parametric)

@@ -17,7 +17,7 @@ from lobstergrowth.data.seasons import release_day
 from lobstergrowth.errors import DataError, FitError
 from lobstergrowth.models.base import Array, Estimate, Groups, Refit, increments
 from lobstergrowth.models.likelihood import LikelihoodModel
-from lobstergrowth.models.optimise import Optimum, Search
+from lobstergrowth.models.optimise import CONVERGED, Optimum, Search
 from lobstergrowth.models.renewal import checks as doubts
 from lobstergrowth.models.renewal.growth import RenewalGrowth
 from lobstergrowth.models.renewal.mixture import Outliers, Selectivity
@@ -215,6 +215,14 @@ class MoltRenewal(RenewalSettings):
             if unseen := self._unseen_effects(groups):
                 checks.append(Check("levels", *doubts.unseen_levels(self, unseen), group))
         return replace(estimate, checks=tuple(checks))
+
+    def _bare_estimate(self, groups: Groups, start: Array) -> Estimate:
+        search = self._search(groups)
+        [found] = search.descend([start], CONVERGED)
+        if not found.converged:
+            return self._estimate(groups, start)
+        unknown = np.full((start.size, start.size), np.nan)
+        return Estimate(found.values, search.loglik(found.values), unknown, search.count)
 
     def _doubts(
         self, frame: pd.DataFrame, values: Array, sd: Array
