@@ -55,6 +55,7 @@ nav:
   - Models:
       - Which to use: choosing.md
       - The molt calendar: calendar.md
+      - More records for the calendar: calendar-records.md
       - The renewal model: renewal.md
       - Growth curves: curves.md
       - Random coefficients: random-coefficients.md

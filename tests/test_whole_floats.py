@@ -65,6 +65,7 @@ CASES = [
     ("plot.fitted", ["fit"], RANDOM),
     ("plot.growth", ["fit"], {"rng": 2}),
     ("plot.growth_paths", ["paths"], {"animals": 3}),
+    ("plot.molting", ["by_calendar"], {"rng": 2}),
     ("plot.size_at_age", ["fit"], {"t0": 0, **DRAWS}),
 ]  # fmt: skip
 PUBLIC = {name: getattr(lg, name) for name in lg.__all__} | {
@@ -99,6 +100,7 @@ def inputs():
         "fit": fit,
         "by_area": lg.fit(lg.GeneralizedRegression(factors=["area"], max_days=400), tags),
         "by_molts": by_molts,
+        "by_calendar": lg.fit(lg.MoltCalendar(windows=1), tags),
         "paths": lg.growth_paths(by_molts, start_size=40, years=2, animals=20, **DRAWS),
         "matrices": crab_matrices(BREAKS[:-1]),
         "of_areas": {area: crab_matrices(BREAKS[:-1]) for area in ("916", "917")},

@@ -38,3 +38,18 @@ def test_a_users_curve_with_counts_is_the_fit_of_its_records():
     np.testing.assert_allclose(lg.fit(fit.model, fit.data).params, fit.params, rtol=1e-6)
     growth = lg.growth_at_size(fit, [80], simulations=2, rng=1)["estimate"]
     assert growth.item() == fit.params["all", "g"]
+
+
+def test_a_recommendation_has_the_matrices_of_its_calendar_and_writes_its_report(tmp_path):
+    best = lg.load(FOLDER / "recommendation.lgz")
+    assert isinstance(best, lg.Recommendation)
+    assert (best.stratified_by, list(best.strata)) == ("area", ["bay", "north", "south"])
+    fit, saved = best.fits["all"], best.strata["north"]
+    np.testing.assert_allclose(lg.fit(fit.model, fit.data).loglik, fit.loglik, atol=0.05)
+    options = {"edges": saved.edges, "seasons": saved.seasons, "simulations": 5, "rng": 1}
+    again = lg.transition_matrices(fit, at={"area": "north"}, **options)
+    np.testing.assert_allclose(
+        again.mean["all", "annual"], saved.mean["all", "annual"], atol=1e-4
+    )
+    best.write(tmp_path)
+    assert "Molt calendar" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -283,3 +283,31 @@ def test_cra5_is_predicted_well_when_held_out(cra5):
         by_area.append(lg.log_score(with_area, held_out))
     assert pd.concat(pooled).mean() >= -1.915
     assert pd.concat(by_area).mean() >= -1.845
+
+
+def test_each_group_chooses_its_own_number_of_windows(tmp_path):
+    yearly = Species(centres=(0.8,), logits=(1.5,), slopes=(-0.08,))
+    thrice = Species(centres=(0.1, 0.45, 0.75), logits=(0, 1, -0.5), slopes=(-0.1, -0.1, -0.05))
+    frames = {
+        name: species.tags(1500, np.random.default_rng(3)).frame.assign(sex=name)
+        for name, species in {"female": yearly, "male": thrice}.items()
+    }
+    tags = lg.read_tags(pd.concat(frames.values(), ignore_index=True))
+    both = lg.fit(lg.MoltCalendar(), tags, by="sex")
+    lg.save(lg.bootstrap(both, 4, rng=1), tmp_path / "fit.lgz")
+    saved, edges = lg.load(tmp_path / "fit.lgz"), np.arange(44.0, 70, 2)
+    windows = {}
+    for sex in frames:
+        own = replace(tags, frame=tags.frame[tags.frame["sex"] == sex])
+        alone = lg.fit(lg.MoltCalendar(), own, by="sex")
+        windows[sex] = len(alone.params.filter(like=":centre"))
+        assert both.loglik[sex] == pytest.approx(alone.loglik[sex], abs=1e-3)
+        assert annual_matrix(both, edges, sex) == pytest.approx(
+            annual_matrix(alone, edges, sex), abs=1e-4
+        )
+        alone_score = lg.log_score(alone, own).sum()
+        assert lg.log_score(saved, own).sum() == pytest.approx(alone_score, abs=0.01)
+    assert windows["female"] < windows["male"] == 3
+    assert saved.summary().loc[("female", "window3:molt"), "note"] == "fixed"
+    assert [check.group for check in both.checks if check.name == "windows"] == ["female"]
+    assert f"3 chances ({windows['female']} for female)" in both.model._method()

@@ -268,9 +268,9 @@ def test_the_command_line_reports_a_matrix_given_a_molt_or_for_a_year(tmp_path):
         assert not ending.value.code
         return (tmp_path / folder / "report.html").read_text(encoding="utf-8")
 
-    assert "In a year" not in report("molt")
+    assert "mm a year" not in report("molt")
     assert not (tmp_path / "molt" / "annual_matrices.csv").exists()
     by_size = ["--set", "molt_probability.50=1", "--set", "molt_probability.100=0.5"]
-    assert "In a year" in report("year", *by_size)
+    assert "mm a year" in report("year", *by_size)
     saved = lg.load(tmp_path / "year" / "increment_fit.lgz")
     assert saved.model.molt_probability == {50: 1, 100: 0.5}

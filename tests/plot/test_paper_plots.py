@@ -63,8 +63,9 @@ def test_size_at_age_shows_its_band_and_what_is_not_known(recaptures):
     assert "true age unknown" in ax.get_xlabel()
     _, solid = line(ax, "mean")
     whole = ax.lines[0].get_ydata()
-    studied = recaptures[["release_size", "recapture_size"]].to_numpy()
-    inside = (studied.min() <= whole) & (whole <= studied.max())
+    # The largest animal is a stray, 3.5 mm beyond the next, and vouches for no size.
+    largest_studied = np.sort(recaptures["recapture_size"])[-2]
+    inside = (recaptures["release_size"].min() <= whole) & (whole <= largest_studied)
     assert 0 < inside.mean() < 1
     np.testing.assert_array_equal(np.isfinite(solid), inside)
     # By 20 years the mean is at the asymptote, so the band is that parameter's interval.

@@ -13,9 +13,10 @@ from lobstergrowth.workflow.choice import Group
 def for_recommend(check: Check, group: Group, title: str) -> Check:
     """A check of the model of this title, with any setting that it advises put under `models`."""
     message = check.message
-    advised = re.search(r"Try `([^`]+)`\.$", message)
+    advised = re.search(r"[Tt]ry `([^`]+)`\.$", message)
     if advised and _was_tried(advised[1], group):
-        message = message[: advised.start()] + second_opinion(group, title)
+        earlier_sentences, stop, _ = message[: advised.start()].rpartition(". ")
+        message = earlier_sentences + stop + second_opinion(group, title) if stop else message
     message = reworded(message, partial(_as_models, group=group, title=title))
     return replace(check, message=message, group=group.name)
 

@@ -1,6 +1,5 @@
 """The choice of the number of windows, by AIC, and what the rival calendars say of molting."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,11 +29,11 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Choice:
-    """By group: the chosen calendar's optimum, and its rivals' fewest and most molts a year."""
+    """The chosen calendar's optimum, and its rivals' fewest and most molts a year."""
 
     windows: int
-    found: dict[str, list[float]]
-    molts_a_year: dict[str, tuple[float, float]]
+    point: list[float]
+    molts_a_year: tuple[float, float]
 
 
 def pooled(model: CalendarSettings) -> CalendarSettings:
@@ -47,35 +46,28 @@ def pooled(model: CalendarSettings) -> CalendarSettings:
         _levels={},
         _centres={},
         _error_levels=(),
+        _listed_windows=0,
     )
 
 
-def choose_windows(
-    models: Mapping[str, CalendarSettings], groups: Mapping[str, Observations], stop: Flags
-) -> Choice:
-    """One number for all groups, so that they have the same parameters. `models` are pooled."""
-    tried: dict[int, dict[str, list[Calendar]]] = {}
-    for windows in range(1, MAX_WINDOWS + 1):
-        tried[windows] = {
-            group: _calendars(replace(models[group], _windows=windows), group, seen, stop)
-            for group, seen in groups.items()
-        }
-    chosen = min(tried, key=lambda windows: sum(found[0].aic for found in tried[windows].values()))
-    molts_a_year = {}
-    for group, seen in groups.items():
-        sizes, counts = seen.terms.columns["size"], np.bincount(seen.kinds, seen.counts)
-        median = float(weighted_quantile(sizes[: len(counts)], counts, 0.5))
-        limit = tried[chosen][group][0].aic + max(RIVAL_AIC, RIVAL_AIC_PER_ANIMAL * counts.sum())
-        rivals = [
-            found
-            for by_group in tried.values()
-            for found in by_group[group]
-            if found.aic <= min(limit, by_group[group][0].aic + RIVAL_AIC)
-        ]
-        molts = [molts_in_a_year(found.layout, found.point, median, stop) for found in rivals]
-        molts_a_year[group] = (float(min(molts)), float(max(molts)))
-    best = {group: tried[chosen][group][0].point.tolist() for group in groups}
-    return Choice(chosen, best, molts_a_year)
+def choose_windows(model: CalendarSettings, group: str, seen: Observations, stop: Flags) -> Choice:
+    """For one group's records. `model` is pooled."""
+    tried = {
+        windows: _calendars(replace(model, _windows=windows), group, seen, stop)
+        for windows in range(1, MAX_WINDOWS + 1)
+    }
+    chosen = min(tried, key=lambda windows: tried[windows][0].aic)
+    sizes, counts = seen.terms.columns["size"], np.bincount(seen.kinds, seen.counts)
+    median = float(weighted_quantile(sizes[: len(counts)], counts, 0.5))
+    limit = tried[chosen][0].aic + max(RIVAL_AIC, RIVAL_AIC_PER_ANIMAL * counts.sum())
+    rivals = [
+        found
+        for optima in tried.values()
+        for found in optima
+        if found.aic <= min(limit, optima[0].aic + RIVAL_AIC)
+    ]
+    molts = [molts_in_a_year(found.layout, found.point, median, stop) for found in rivals]
+    return Choice(chosen, tried[chosen][0].point.tolist(), (min(molts), max(molts)))
 
 
 def _calendars(

@@ -46,6 +46,12 @@ def checked_estimate(
         checks.molt_count(layout.model, group),
         *checks.record_checks(objective, point, group, stop),
     ]
+    if layout.unused_windows():
+        message = (
+            f"This group has {layout.model._window_count} of the {layout.model._listed_windows} "
+            "windows listed. The parameters of the rest are not used."
+        )
+        found.append(Check("windows", True, message, group))
     return replace(
         estimate,
         covariance=(covariance + covariance.T) / 2 * np.outer(stretch, stretch),

@@ -97,7 +97,7 @@ class MoltCalendar(CalendarSettings):
     _costly: ClassVar[bool] = True
     _group_settings: ClassVar[tuple[str, ...]] = (
         *("_knots", "_limits", "_resolution", "_largest_increment", "_range"),
-        *("_ogive", "_saw_maturing", "_saw_molts", "_molts_a_year"),
+        *("_ogive", "_saw_maturing", "_saw_molts", "_molts_a_year", "_windows"),
     )
 
     @cached_property
@@ -128,7 +128,8 @@ class MoltCalendar(CalendarSettings):
             return self
         model, molts = replace(self, _by=by, _found={}), self._other_records()
         if not binding.is_bound_to(model, frame):
-            model = replace(model, _windows=0, _dated=binding.is_dated(frame), _by_group={})
+            dated = binding.is_dated(frame)
+            model = replace(model, _windows=0, _listed_windows=0, _dated=dated, _by_group={})
             model = binding.with_scale(model, frame, molts)
         if not model._dated and model._window_count > 1:
             raise DataError(
@@ -138,7 +139,7 @@ class MoltCalendar(CalendarSettings):
         return binding.with_states(binding.with_covariates(model, frame, by), frame, molts)
 
     def _bind_groups(self, groups: Groups, by: tuple[str, ...]) -> Self:
-        """Each group gets its own knots and grid, and all get the same number of windows."""
+        """Each group gets its own knots, grid and number of windows."""
         groups = {group: usable(self, frame) for group, frame in groups.items()}
         groups = {group: frame for group, frame in groups.items() if len(frame)}
         models = {}
@@ -149,10 +150,16 @@ class MoltCalendar(CalendarSettings):
             models[group] = binding.with_states(own, frame, molts) if len(groups) > 1 else own
         model = self
         if self.windows is None and not self._windows and self._dated:
-            choice = self._choose_windows(models, groups)
-            model = replace(self, _windows=choice.windows, _found=choice.found)
-            for group, molts_a_year in choice.molts_a_year.items():
-                models[group] = replace(models[group], _molts_a_year=molts_a_year)
+            found = {}
+            for group, frame in groups.items():
+                if animal_counts(frame).sum() >= FEWEST_ANIMALS:  # `_estimate` refuses any other
+                    choice = models[group]._choose_windows(group, frame)
+                    found[group] = choice.point
+                    models[group] = replace(
+                        models[group], _windows=choice.windows, _molts_a_year=choice.molts_a_year
+                    )
+            most = max((own._windows for own in models.values()), default=0)
+            model = replace(self, _windows=most, _listed_windows=most, _found=found)
         by_group = {
             group: {name: np.asarray(vars(own)[name]).tolist() for name in self._group_settings}
             for group, own in models.items()
@@ -161,18 +168,16 @@ class MoltCalendar(CalendarSettings):
             return replace(model, _by_group={}, **by_group.popitem()[1])
         return replace(model, _by_group=by_group)
 
-    def _choose_windows(self, models: Mapping[str, Self], groups: Groups) -> Choice:
+    def _choose_windows(self, group: str, frame: pd.DataFrame) -> Choice:
         if any(name.startswith("window") for name in (*self.fixed, *self.priors)):
             raise DataError(
                 "To fix a window's parameter or give it a prior, say how many windows there are. "
                 "Try `windows=2`."
             )
-        simple, seen = {group: pooled(own) for group, own in models.items()}, {}
-        for group, frame in groups.items():
-            if animal_counts(frame).sum() >= FEWEST_ANIMALS:  # `_estimate` refuses any other
-                models[group]._layout.check_names(group)
-                seen[group] = self._observe(simple[group], frame)
-        return run_kernel(lambda _, stop: choose_windows(simple, seen, stop))
+        self._layout.check_names(group)
+        simple = pooled(self)
+        seen = self._observe(simple, frame)
+        return run_kernel(lambda _, stop: choose_windows(simple, group, seen, stop))
 
     def _bind_typed(self, levels: Mapping[str, Sequence[str]], by: tuple[str, ...]) -> Self:
         if self._knots:
@@ -296,8 +301,11 @@ class MoltCalendar(CalendarSettings):
         return CalendarGrowth(self, values, checks.counts_molts(self))
 
     def _method(self) -> str:
-        count = self._window_count
-        chances = "one chance" if count == 1 else f"{count} chances"
+        counts = {group: self._for_group(group)._window_count for group in self._by_group}
+        most = self._window_count
+        chances = "one chance" if most == 1 else f"{most} chances"
+        if fewer := [f"{count} for {group}" for group, count in counts.items() if count < most]:
+            chances += f" ({', '.join(fewer)})"
         timing = (
             "each at a normally distributed date in its own window"
             if self._dated

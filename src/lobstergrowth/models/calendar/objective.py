@@ -184,7 +184,8 @@ class Objective:
     ) -> Optimum:
         point = np.where(self.free, np.clip(start, self.layout.lower, self.layout.upper), self.held)
         if curvature is None:
-            every = max(len(self.kind_counts) // (KINDS_PER_PARAMETER * len(point)), 1)
+            enough = KINDS_PER_PARAMETER * max(int(self.free.sum()), 1)
+            every = max(len(self.kind_counts) // enough, 1)
             curvature = self.information(point, stop, every)
         converged, loss, point[self.free], curvature, _ = self.search.minimise(
             point[self.free], curvature, self.seen.counts, evaluations, tolerance, stop

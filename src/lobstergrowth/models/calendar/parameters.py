@@ -26,6 +26,7 @@ SIZE_UNIT = 0.18  # of the reference size: slopes have their priors per this man
 BEND_SD = 0.15  # of the spline's change of slope at a knot, for sizes in tenths of the reference
 COMMON_SD = 0.01  # of the mean of a factor's effects, as a share of one effect's prior SD
 NO_OUTLIERS = -60.0  # as a logit
+UNUSED_WINDOW = {"molt": -9.0, "size": 0.0, "centre": 0.5, "sd": 0.08}  # the kernel ignores these
 BOTH = ("lower", "upper")
 Pair = tuple[float, float]
 
@@ -86,7 +87,7 @@ def _window_slots(model: CalendarSettings) -> Iterator[Slot]:
     per_mm = 1 / (SIZE_UNIT * model._reference)
     prior: Pair
     bounds: Pair
-    for window in range(model._window_count):
+    for window in range(max(model._window_count, model._listed_windows)):
         name, first = f"window{window + 1}", FIRST_WINDOW + PER_WINDOW * window
         unit = f"logit at {model._reference:g} mm"
         yield _slot(f"{name}:molt", "a", unit, first + MOLT_LOGIT, "plain", (0, 2.5), (-9, 9), 2)
@@ -237,12 +238,17 @@ class Layout:
                 if names and not chosen.intersection(names):
                     yield [self.names.index(name) for name in names]
 
+    def unused_windows(self) -> dict[str, float]:
+        """The parameters that are listed only because another group has more windows."""
+        unused = range(self.model._window_count + 1, self.model._listed_windows + 1)
+        return {f"window{n}:{term}": x for n in unused for term, x in UNUSED_WINDOW.items()}
+
     def known(self, group: str) -> dict[str, float]:
         """The values that the settings fix for this group."""
-        model, known = self.model, {}
+        model, known = self.model, self.unused_windows()
         if model.ogive is not None and not model._saw_maturing:
             half, most = model.ogive
-            known = {"maturing:size": half, "maturing:width": most - half}
+            known |= {"maturing:size": half, "maturing:width": most - half}
         for name, value in model.fixed.items():
             if isinstance(value, Mapping):
                 value = value[one_of(f"With {name} fixed by group, each group", group, value)]

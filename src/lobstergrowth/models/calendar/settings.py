@@ -47,6 +47,7 @@ class CalendarSettings(Model):
 
     _by: Sequence[str] = ()
     _windows: int = 0  # as chosen from the data
+    _listed_windows: int = 0  # the most that any group has, since all list the same parameters
     _dated: bool = True  # whether the months of release are known
     _knots: Sequence[float] = ()
     _limits: Sequence[float] = (0.0, 1.0)  # the sizes beyond which molts do not change
