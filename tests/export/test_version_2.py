@@ -48,8 +48,6 @@ def test_a_recommendation_has_the_matrices_of_its_calendar_and_writes_its_report
     np.testing.assert_allclose(lg.fit(fit.model, fit.data).loglik, fit.loglik, atol=0.05)
     options = {"edges": saved.edges, "seasons": saved.seasons, "simulations": 5, "rng": 1}
     again = lg.transition_matrices(fit, at={"area": "north"}, **options)
-    np.testing.assert_allclose(
-        again.mean["all", "annual"], saved.mean["all", "annual"], atol=1e-4
-    )
+    np.testing.assert_allclose(again.mean["all", "annual"], saved.mean["all", "annual"], atol=1e-4)
     best.write(tmp_path)
     assert "Molt calendar" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -82,3 +82,13 @@ def test_a_group_of_far_larger_animals_changes_nothing(model):
     # The renewal model's two means are given at one reference size for all groups.
     found, expected = (fit.params["female"].filter(regex="(?<!:mean)$") for fit in (beside, alone))
     np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+def test_cra5_males_by_area_reach_a_calendar_unlike_the_pooled_one(cra5):
+    males = replace(cra5, frame=cra5.frame.query("sex == 'male'"))
+    best = lg.recommend(males, edges=range(40, 80, 10), models=["calendar"], bootstrap=0, rng=1)
+    assert best.stratified_by == "RelStatArea"
+    # The best that scattered starts have found. A climb from the pooled fit ends at -8789.5.
+    alone = lg.fit(lg.MoltCalendar(factors=["RelStatArea"]), males)
+    assert alone.loglik["all"] > -8733.9 - 0.5
+    assert best.fits["all"].loglik["all"] > -8733.9 - 0.5

@@ -19,7 +19,7 @@ from lobstergrowth.evaluation.cross_validation import (
     ranked,
 )
 from lobstergrowth.evaluation.folds import deal_animals, deal_batches
-from lobstergrowth.inference.fitting import refit
+from lobstergrowth.inference.fitting import fit_quietly
 from lobstergrowth.inference.result import Fit
 from lobstergrowth.workflow.analysis import RECOVERABLE_ERRORS
 from lobstergrowth.workflow.candidates import Candidate, fit_candidate
@@ -158,9 +158,10 @@ def _worth_stratifying(group: Group) -> list[str]:
 
 
 def _with_area(group: Group, pooled: Fit) -> Fit:
+    """It is searched afresh, since the best optimum is often far from the pooled one."""
     factors = pooled.model._settings()["factors"] or ()
     model = replace(pooled.model, factors=(*factors, group.area))  # type: ignore[call-arg]
-    return refit(pooled, group.tags, model)
+    return fit_quietly(model, group.tags, by=group.by)
 
 
 def _run(work: Sequence[tuple[Group, str, partial[Fit]]], threads: int, label: str) -> None:

@@ -31,7 +31,7 @@ from lobstergrowth.models.calendar.objective import Objective, Observations, obs
 from lobstergrowth.models.calendar.parameters import Layout
 from lobstergrowth.models.calendar.pieces import GROWTH_GROUPS
 from lobstergrowth.models.calendar.settings import CalendarSettings, numbers
-from lobstergrowth.models.calendar.starts import best_nearby, explore, extended, in_calendar_order
+from lobstergrowth.models.calendar.starts import explore, extended, searched
 from lobstergrowth.models.calendar.terms import MATURITY_STATES
 from lobstergrowth.models.likelihood import MAX_FREE_PARAMETERS
 
@@ -253,8 +253,7 @@ class MoltCalendar(CalendarSettings):
         unfished = replace(self, legal_size=None, fishing_mortality=None)
         objective = unfished._objective(frame, group, None)
         if start is None:
-            point = best_nearby(objective, self._pooled_start(frame, group, stop), stop)
-            point = in_calendar_order(self._layout, point)
+            point = searched(objective, self._pooled_start(frame, group, stop), stop)
         else:
             point = self._layout.point(start[0])
         optimum, information = objective.finish(point, stop)

@@ -14,12 +14,16 @@ TURNS = 4  # starts, with the windows turned through the year
 FIRST_EVALUATIONS = 20  # from each start
 FINISHED = 2  # the best starts, which are followed to their optima
 ROUGH_TOLERANCE = 0.02  # in log L
+FIRST_SPREADS = {"increment:spread": 0.15, "molt:spread": 0.5}
 
 MOVE, MOVED_SD = 0.15, 0.06  # years: how far a window is moved, and the SD that all then start from
 MOVE_EVALUATIONS = 12
 MOVES_FINISHED = 3
 SAME_OPTIMUM, CLEAR_GAIN = 0.15, 0.5  # in log L
 MOST_ROUNDS = 3
+
+SCATTERED = 20  # starts, of which the better half go on
+SECOND_EVALUATIONS = 20
 
 
 def explore(objective: Objective, stop: Flags) -> list[Optimum]:
@@ -29,7 +33,49 @@ def explore(objective: Objective, stop: Flags) -> list[Optimum]:
     return sorted(finished, key=_loss)
 
 
-def best_nearby(objective: Objective, start: Array, stop: Flags) -> Array:
+def searched(objective: Objective, pooled: Array, stop: Flags) -> Array:
+    """A point close to the best optimum, from that of the model without covariates."""
+    has_effects = objective.layout.model._effect_names()
+    start = _best_scattered(objective, pooled, stop) if has_effects else pooled
+    return in_calendar_order(objective.layout, _best_nearby(objective, start, stop))
+
+
+def _best_scattered(objective: Objective, start: Array, stop: Flags) -> Array:
+    """Climb from `start`, and from calendars drawn at random, always the same ones.
+
+    Once areas have their own growth, the best calendar can be quite unlike the pooled one. On the
+    males of CRA 5, a climb from the pooled one ends 45 short in log L.
+    """
+    first = objective.climb(start, stop, tolerance=ROUGH_TOLERANCE)
+    rng = np.random.default_rng(0)
+    starts = [_with_random_windows(objective.layout, first.point, rng) for _ in range(SCATTERED)]
+    curvature = objective.information(starts[0], stop)
+    begun = [objective.climb(x, stop, MOVE_EVALUATIONS, ROUGH_TOLERANCE, curvature) for x in starts]
+    further = [
+        objective.climb(found.point, stop, SECOND_EVALUATIONS, ROUGH_TOLERANCE, found.curvature)
+        for found in sorted(begun, key=_loss)[: SCATTERED // 2]
+    ]
+    leading = sorted(further, key=_loss)[:MOVES_FINISHED]
+    return min([first, *(_followed(objective, found, stop) for found in leading)], key=_loss).point
+
+
+def _with_random_windows(layout: Layout, point: Array, rng: np.random.Generator) -> Array:
+    """The same increments and errors, with other chances of molting."""
+    places, point = _window_places(layout), point.copy()
+    windows = layout.model._window_count
+    point[places["molt"]] = rng.normal(0.5, 1.5, windows)
+    point[places["size"]] = rng.normal(0, 0.5, windows) * layout.strides[places["size"]]
+    if layout.model._dated and not layout.model._months:
+        point[places["centre"]] = np.sort(rng.random(windows))
+        point[places["sd"]] = np.log(0.08)
+    for effect in layout.model._effect_names():
+        point[layout.names.index(f"molt:{effect}")] = 0
+    for name, spread in FIRST_SPREADS.items():
+        point[layout.names.index(name)] = spread
+    return point
+
+
+def _best_nearby(objective: Objective, start: Array, stop: Flags) -> Array:
     """Climb from `start`, and then try other dates for its windows.
 
     Tags place molts only roughly in the year, so optima that differ in one window are common.
@@ -39,7 +85,7 @@ def best_nearby(objective: Objective, start: Array, stop: Flags) -> Array:
         curvature, before = objective.information(best.point, stop), best.loss
         begun = [
             objective.climb(moved, stop, MOVE_EVALUATIONS, ROUGH_TOLERANCE, curvature)
-            for moved in _with_moved_windows(objective.layout, best.point)
+            for moved in _moves(objective.layout, best.point)
         ]
         others = [found for found in begun if abs(found.loss - before) > SAME_OPTIMUM]
         for found in sorted(others, key=_loss)[:MOVES_FINISHED]:
@@ -57,10 +103,26 @@ def _followed(objective: Objective, begun: Optimum, stop: Flags) -> Optimum:
     return objective.climb(begun.point, stop, tolerance=ROUGH_TOLERANCE, curvature=begun.curvature)
 
 
+def _moves(layout: Layout, point: Array) -> Iterator[Array]:
+    if layout.model._dated:
+        yield from _with_moved_windows(layout, point)
+    if layout.model._effect_names():
+        yield from _with_other_molters(layout, point)
+
+
+def _with_other_molters(layout: Layout, point: Array) -> Iterator[Array]:
+    """Each window in turn taken by other sizes, and by another share of the animals."""
+    places = _window_places(layout)
+    usual_slope = np.abs(point[places["size"]]).mean()
+    for logit, slope in zip(places["molt"], places["size"], strict=True):
+        other = point.copy()
+        other[slope] = -usual_slope if point[slope] > 0 else 0
+        other[logit] = 0 if abs(point[logit]) > 1.5 else 3
+        yield other
+
+
 def _with_moved_windows(layout: Layout, point: Array) -> Iterator[Array]:
     """Each window earlier and later, and the chances of molting passed round among the windows."""
-    if not layout.model._dated:
-        return
     places, narrowed = _window_places(layout), point.copy()
     narrowed[places["sd"]] = np.log(MOVED_SD)
     for window, centre in enumerate(places["centre"]):
@@ -78,7 +140,7 @@ def _window_places(layout: Layout) -> dict[str, list[int]]:
     windows = range(1, layout.model._window_count + 1)
     return {
         term: [layout.names.index(f"window{window}:{term}") for window in windows]
-        for term in ("molt", "size", "centre", "sd")
+        for term in ("molt", "size", *(("centre", "sd") if layout.model._dated else ()))
     }
 
 
@@ -88,7 +150,7 @@ def _starts(objective: Objective) -> list[Array]:
     starts = []
     for turn in range(TURNS):
         named = dict(zip(layout.names, layout.values(objective.mean), strict=True))
-        named |= {"increment:spread": 0.15, "molt:spread": 0.5}
+        named |= FIRST_SPREADS
         if model._dated and not model._months:
             scale = 1.0
             for window in range(windows):
