@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
 
 from lobstergrowth import _core
 from lobstergrowth._core.problem import has_openmp
@@ -50,12 +52,29 @@ def thread_count(threads: int | None = None) -> int:
     return min(threads or from_environment or usable or 1, MAX_THREADS)
 
 
+@cache
+def _threaded_libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold NumPy's linear algebra (BLAS) to one thread. Enter it before starting other threads.
+
+    The last bits of a matrix product depend on how many threads share it, and a search can magnify
+    them. Idle BLAS threads also spin on the cores that the kernels need.
+    """
+    with _threaded_libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
 @contextmanager
 def using_threads(threads: int | None) -> Iterator[None]:
     """Within this block, work that is given no number of threads uses this many."""
     token = _usual_threads.set(thread_count(threads))
     try:
-        yield
+        with one_blas_thread():
+            yield
     finally:
         _usual_threads.reset(token)
 
@@ -139,6 +158,7 @@ def progress(label: str | None, total: int) -> Iterator[Callable[[int], object]]
         yield lambda done: bar.update(done - bar.n)
 
 
+@one_blas_thread()
 def run_kernel(
     kernel: Callable[[Flags, Flags], Result], tasks: int = 0, label: str | None = None
 ) -> Result:

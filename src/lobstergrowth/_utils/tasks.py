@@ -7,13 +7,20 @@ from contextvars import copy_context
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from lobstergrowth._utils.parallel import giving_up_on, progress, thread_count, using_threads
+from lobstergrowth._utils.parallel import (
+    giving_up_on,
+    one_blas_thread,
+    progress,
+    thread_count,
+    using_threads,
+)
 
 Result = TypeVar("Result")
 
 PATIENCE = 0.4  # seconds to wait for each thread after Ctrl-C
 
 
+@one_blas_thread()
 def run_tasks(
     tasks: Sequence[Callable[[], Result]], threads: int | None, label: str | None = None
 ) -> list[Result]:
