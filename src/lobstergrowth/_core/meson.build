@@ -1,8 +1,9 @@
 # A new model adds its kernel to one of these lists.
-kernels = ['problem', 'resample', 'permute', 'histories', 'tank']
+kernels = ['problem', 'permute', 'histories', 'tank']
 
 # These are compiled again for each vector path, and __init__.py picks among the copies.
 vector_kernels = [
+  'resample',
   'random_coefficients',
   'smooth',
   'simulator',

@@ -29,12 +29,23 @@ FEWEST_SINGLE_MOLTS = 6
 cdef double fewest_single_molts = FEWEST_SINGLE_MOLTS
 
 
-cdef inline double log_median(const double* theta, double size) noexcept nogil:
-    return theta[SLOPE] * size + theta[INTERCEPT]
+# Passed by value, so that the compiler sees that no store changes them, and vectorises the loops.
+cdef struct IncrementLaw:
+    double slope, intercept, spread_slope, spread_intercept
 
 
-cdef inline double log_spread(const double* theta, double size) noexcept nogil:
-    return theta[SPREAD_SLOPE] * size + theta[SPREAD_INTERCEPT]
+cdef inline IncrementLaw increment_law(const double* theta) noexcept nogil:
+    return IncrementLaw(
+        theta[SLOPE], theta[INTERCEPT], theta[SPREAD_SLOPE], theta[SPREAD_INTERCEPT]
+    )
+
+
+cdef inline double log_median(IncrementLaw law, double size) noexcept nogil:
+    return law.slope * size + law.intercept
+
+
+cdef inline double log_spread(IncrementLaw law, double size) noexcept nogil:
+    return law.spread_slope * size + law.spread_intercept
 
 
 cdef inline int molt_count(
@@ -60,13 +71,14 @@ cdef class LogIncrements(Likelihood):
         cdef const double* size = self.size + block.first
         cdef const double* response = block.response
         cdef double* by = out + BLOCK
-        cdef double[STEP_2_PARAMETERS] p = [theta[0], theta[1], theta[2], theta[3]]
+        cdef IncrementLaw law = increment_law(theta)
         cdef double precision, residual
-        cdef Py_ssize_t i
-        for i in range(block.count):
-            precision = exp(-log_spread(p, size[i]))
-            residual = (response[i] - log_median(p, size[i])) * precision
-            out[i] = LOG_ROOT_2_PI + log_spread(p, size[i]) + residual * residual / 2 + response[i]
+        cdef Py_ssize_t i, count = block.count
+        for i in range(count):
+            precision = exp(-log_spread(law, size[i]))
+            residual = (response[i] - log_median(law, size[i])) * precision
+            out[i] = LOG_ROOT_2_PI + log_spread(law, size[i]) + residual * residual / 2
+            out[i] += response[i]
             by[INTERCEPT * BLOCK + i] = -residual * precision
             by[SLOPE * BLOCK + i] = -residual * precision * size[i]
             by[SPREAD_INTERCEPT * BLOCK + i] = 1 - residual * residual
@@ -132,11 +144,11 @@ cdef class LognormalMolts(Process):
         self.parameters = INCREMENT + STEP_2_PARAMETERS
 
     cdef void next_event(self, const double* theta, Herd* herd, bint midcycle) noexcept nogil:
-        cdef double[STEP_2_PARAMETERS] p = [theta[2], theta[3], theta[4], theta[5]]
+        cdef IncrementLaw law = increment_law(theta + INCREMENT)
         cdef Py_ssize_t i, count = herd.count
         schedule_molts(theta[SCALE], theta[RATE], herd, midcycle)
         normals(herd.stream, herd.increment, count)
         for i in range(count):
-            herd.increment[i] *= exp(log_spread(p, herd.size[i]))
+            herd.increment[i] *= exp(log_spread(law, herd.size[i]))
         for i in range(count):
-            herd.increment[i] = exp(log_median(p, herd.size[i]) + herd.increment[i])
+            herd.increment[i] = exp(log_median(law, herd.size[i]) + herd.increment[i])

@@ -44,14 +44,16 @@ cdef void _draw_single_members(Stream* stream, Py_ssize_t units, double* drawn) 
     """A block of draws is made before any is counted, so that no count waits for its draw."""
     cdef Py_ssize_t[BLOCK] chosen
     cdef Py_ssize_t left = units, count, i
+    cdef Stream own = stream[0]  # a local copy lets the draws become vector code
     memset(drawn, 0, 8 * units)
     while left:
         count = min(<Py_ssize_t>BLOCK, left)
         for i in range(count):
-            chosen[i] = random_index(stream, units)
+            chosen[i] = random_index(&own, units)
         for i in range(count):
             drawn[chosen[i]] += 1
         left -= count
+    stream[0] = own
 
 
 cdef void _draw_units(
