@@ -92,3 +92,12 @@ def test_cra5_males_by_area_reach_a_calendar_unlike_the_pooled_one(cra5):
     alone = lg.fit(lg.MoltCalendar(factors=["RelStatArea"]), males)
     assert alone.loglik["all"] > -8733.9 - 0.5
     assert best.fits["all"].loglik["all"] > -8733.9 - 0.5
+
+
+def test_a_third_window_does_not_lose_by_a_short_search(cra5):
+    """In this sample the first search of three windows ends below that of two."""
+    males = cra5.frame.query("sex == 'male'")
+    chosen = np.random.default_rng(0).random((4, len(males)))[3] < 0.6
+    sample = replace(cra5, frame=males[chosen])
+    found, two = (lg.fit(lg.MoltCalendar(windows=x), sample).loglik["all"] for x in (None, 2))
+    assert found > two + 10

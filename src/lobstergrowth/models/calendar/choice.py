@@ -11,7 +11,7 @@ from lobstergrowth.models.calendar.checks import molts_in_a_year
 from lobstergrowth.models.calendar.objective import Objective, Observations
 from lobstergrowth.models.calendar.parameters import Layout
 from lobstergrowth.models.calendar.settings import MAX_WINDOWS, CalendarSettings
-from lobstergrowth.models.calendar.starts import explore
+from lobstergrowth.models.calendar.starts import explore, searched
 
 # A calendar is a rival unless its AIC is worse by this much, and by this much for each animal.
 # The second allows for no calendar being the truth, which a large study would otherwise not.
@@ -52,11 +52,21 @@ def pooled(model: CalendarSettings) -> CalendarSettings:
 
 def choose_windows(model: CalendarSettings, group: str, seen: Observations, stop: Flags) -> Choice:
     """For one group's records. `model` is pooled."""
+    objectives = {}
+    for windows in range(1, MAX_WINDOWS + 1):
+        tested = replace(model, _windows=windows)
+        objectives[windows] = Objective(tested, seen, Layout(tested).known(group))
     tried = {
-        windows: _calendars(replace(model, _windows=windows), group, seen, stop)
-        for windows in range(1, MAX_WINDOWS + 1)
+        windows: [_calendar(objective, found.point, stop) for found in explore(objective, stop)]
+        for windows, objective in objectives.items()
     }
     chosen = min(tried, key=lambda windows: tried[windows][0].aic)
+    if chosen < MAX_WINDOWS:
+        # More windows have more local optima, so one more may have lost only by a short search.
+        for windows in (chosen, chosen + 1):
+            point = searched(objectives[windows], tried[windows][0].point, stop)
+            tried[windows].insert(0, _calendar(objectives[windows], point, stop))
+        chosen = min(tried, key=lambda windows: tried[windows][0].aic)
     sizes, counts = seen.terms.columns["size"], np.bincount(seen.kinds, seen.counts)
     median = float(weighted_quantile(sizes[: len(counts)], counts, 0.5))
     limit = tried[chosen][0].aic + max(RIVAL_AIC, RIVAL_AIC_PER_ANIMAL * counts.sum())
@@ -70,14 +80,6 @@ def choose_windows(model: CalendarSettings, group: str, seen: Observations, stop
     return Choice(chosen, tried[chosen][0].point.tolist(), (min(molts), max(molts)))
 
 
-def _calendars(
-    model: CalendarSettings, group: str, seen: Observations, stop: Flags
-) -> list[Calendar]:
-    objective = Objective(model, seen, Layout(model).known(group))
-    penalty = 2 * objective.free.sum()
-    return [
-        Calendar(
-            objective.layout, found.point, penalty - 2 * objective.log_likelihood(found.point, stop)
-        )
-        for found in explore(objective, stop)
-    ]
+def _calendar(objective: Objective, point: Array, stop: Flags) -> Calendar:
+    aic = 2 * objective.free.sum() - 2 * objective.log_likelihood(point, stop)
+    return Calendar(objective.layout, point, aic)
