@@ -23,7 +23,8 @@ def test_tasks_share_out_the_threads():
     assert run_tasks([thread_count] * 5, 4) == [1] * 5
 
 
-def test_an_error_stops_the_kernels_of_the_other_tasks():
+@pytest.mark.parametrize("nested", [False, True])
+def test_an_error_stops_the_kernels_of_the_other_tasks(nested):
     if thread_count(2) == 1:
         pytest.skip("this build has no OpenMP")
     started, stopped = threading.Event(), threading.Event()
@@ -38,8 +39,9 @@ def test_an_error_stops_the_kernels_of_the_other_tasks():
         started.wait(60)
         raise ValueError("the first task")
 
+    task = partial(run_kernel, kernel)
     with pytest.raises(ValueError, match="the first task"):
-        run_tasks([fail, partial(run_kernel, kernel)], 2)
+        run_tasks([fail, partial(run_tasks, [task], 1) if nested else task], 2)
     assert stopped.wait(60)
 
 

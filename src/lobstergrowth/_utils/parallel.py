@@ -89,7 +89,7 @@ def giving_up_on(cancelled: threading.Event) -> Iterator[None]:
         _cancelled.reset(token)
 
 
-def _stop_if_cancelled() -> None:
+def stop_if_cancelled() -> None:
     if (cancelled := _cancelled.get()) is not None and cancelled.is_set():
         raise KeyboardInterrupt
 
@@ -166,7 +166,7 @@ def run_kernel(
 
     The kernel sets an element of `done` for each of its tasks, and gives up once `stop` is set.
     """
-    _stop_if_cancelled()
+    stop_if_cancelled()
     done, stop = np.zeros(tasks, np.intc), np.zeros(1, np.intc)
     outcome: Future[Result] = Future()
 
@@ -181,7 +181,7 @@ def run_kernel(
         worker.start()
         with progress(label, tasks) as show:
             while not wait([outcome], timeout=0.1).done:
-                _stop_if_cancelled()
+                stop_if_cancelled()
                 show(int(np.count_nonzero(done)))
     finally:
         stop[0] = 1

@@ -11,6 +11,7 @@ from lobstergrowth._utils.parallel import (
     giving_up_on,
     one_blas_thread,
     progress,
+    stop_if_cancelled,
     thread_count,
     using_threads,
 )
@@ -59,6 +60,7 @@ def run_tasks(
         with progress(label, len(tasks)) as show:
             for outcome in outcomes:
                 while not wait([outcome], timeout=0.1).done:
+                    stop_if_cancelled()  # for tasks within a task
                     show(sum(each.done() for each in outcomes))
                 outcome.result()
     finally:

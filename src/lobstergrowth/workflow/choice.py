@@ -1,12 +1,14 @@
 """Choosing each group's model, and whether it needs the areas, by a proper held-out score."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from lobstergrowth._utils.parallel import thread_count
 from lobstergrowth._utils.tasks import run_tasks
 from lobstergrowth.data.records import Tags, animal_counts
 from lobstergrowth.errors import FitError
@@ -103,6 +105,13 @@ class Group:
         table = self.ranking()
         return list(table.index[~table["worse"]])
 
+    def record(self, titles: Iterable[str], outcomes: Iterable[Trial | str]) -> None:
+        for title, outcome in zip(titles, outcomes, strict=True):
+            if isinstance(outcome, Trial):
+                self.trials[title] = outcome
+            else:
+                self.failures[title] = outcome
+
     def reject(self, title: str, cause: str) -> None:
         del self.trials[title]
         self.failures[title] = cause
@@ -128,19 +137,26 @@ def make_group(name: str, tags: Tags, plan: Plan) -> Group:
 def try_candidates(
     groups: Sequence[Group], candidates: Mapping[str, Iterable[Candidate]], threads: int
 ) -> None:
-    """Fit and score each group's candidates, and then the likeliest of them with the areas."""
-    pooled = [
-        (group, candidate.title, partial(fit_candidate, candidate, group.tags, group.by))
-        for group in groups
+    """Fit and score each group's candidates, and then the likeliest of them with the areas.
+
+    The largest group's search by area takes longest, so the other groups are done beside it.
+    """
+    group, *others = sorted(groups, key=lambda group: -len(group.tags))
+    pooled = {
+        candidate.title: partial(fit_candidate, candidate, group.tags, group.by)
         for candidate in candidates[group.name]
-    ]
-    _run(pooled, threads, "Comparing models")
-    by_area = [
-        (group, f"{title}, by {group.area}", partial(_with_area, group, group.trials[title].fit))
-        for group in groups
+    }
+    tasks = [partial(_attempt, group, make_fit) for make_fit in pooled.values()]
+    group.record(pooled, run_tasks(tasks, threads, "Comparing models"))
+
+    by_area = {
+        f"{title}, by {group.area}": partial(_with_area, group, group.trials[title].fit)
         for title in _worth_stratifying(group)
-    ]
-    _run(by_area, threads, "Comparing areas")
+    }
+    tasks = [partial(_attempt, group, make_fit) for make_fit in by_area.values()]
+    rest = [lambda: try_candidates(others, candidates, thread_count())] if others else []
+    outcomes: list[Any] = run_tasks([*rest, *tasks], threads, "Comparing areas and other groups")
+    group.record(by_area, outcomes[len(rest) :])
 
 
 def _worth_stratifying(group: Group) -> list[str]:
@@ -164,18 +180,10 @@ def _with_area(group: Group, pooled: Fit) -> Fit:
     return fit_quietly(model, group.tags, by=group.by)
 
 
-def _run(work: Sequence[tuple[Group, str, partial[Fit]]], threads: int, label: str) -> None:
-    def attempt(group: Group, make_fit: partial[Fit]) -> Trial | str:
-        try:
-            fit = make_fit()
-            return Trial(fit, cross_validate(fit, group.scoring, bare=True))
-        except RECOVERABLE_ERRORS as error:
-            return str(error)
-
-    work = sorted(work, key=lambda task: -len(task[0].tags))  # the largest group takes longest
-    tasks = [partial(attempt, group, make_fit) for group, _, make_fit in work]
-    for (group, title, _), outcome in zip(work, run_tasks(tasks, threads, label), strict=True):
-        if isinstance(outcome, Trial):
-            group.trials[title] = outcome
-        else:
-            group.failures[title] = outcome
+def _attempt(group: Group, make_fit: Callable[[], Fit]) -> Trial | str:
+    """The trial, or why there is none."""
+    try:
+        fit = make_fit()
+        return Trial(fit, cross_validate(fit, group.scoring, bare=True))
+    except RECOVERABLE_ERRORS as error:
+        return str(error)
