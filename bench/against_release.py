@@ -2,7 +2,8 @@
 
 OLD is a folder that holds the release to compare with, as `pip install --target OLD` leaves it.
 Every job is a process of its own, on two threads unless its row says otherwise. It needs two idle
-cores, about ten minutes, and Linux or macOS. Most rows need cra5.csv, which is not in the project.
+cores, and Linux or macOS. Most rows need cra5.csv, which is not in the project. Other work only
+ever slows a job, so the rows are run several times and each job's best is kept.
 """
 
 import argparse
@@ -63,7 +64,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Cost:
     seconds: float
     megabytes: float
@@ -74,7 +75,12 @@ class Bench:
     old: Path
     cra5: Path
     scratch: Path
-    costs: dict[tuple, Cost] = field(default_factory=dict)  # of the commands run so far
+    costs: dict[tuple, Cost] = field(default_factory=dict)  # the least of each job so far
+    done: set[tuple] = field(default_factory=set)  # the commands of this round
+
+    def least(self, job, cost):
+        self.costs[job] = min(cost, self.costs.get(job, cost))
+        return self.costs[job]
 
     def python(self, *arguments, old=False):
         """The words that a Python process prints. It runs where no package shadows the release."""
@@ -90,12 +96,13 @@ class Bench:
 
     def command(self, *words, old=False):
         """A whole run of the command line, with its imports and its report."""
-        if (words, old) not in self.costs:
+        if (words, old) not in self.done:
+            self.done.add((words, old))
             out = () if words[0] == "check" else ("--out", tempfile.mkdtemp(dir=self.scratch))
             command = (sys.executable, "-m", "lobstergrowth", *words, *out)
             seconds, peak = map(float, self.python("-c", PARENT, *command, old=old))
             unit = 1 if sys.platform == "darwin" else 1024
-            self.costs[words, old] = Cost(seconds, peak * unit / 1e6)
+            self.least((words, old), Cost(seconds, peak * unit / 1e6))
         return self.costs[words, old]
 
     def both(self, *words):
@@ -108,7 +115,9 @@ class Bench:
             for is_old in (True, False)
         )
         print(f"    answers: {old[1]:.6g} before, {new[1]:.6g} now")
-        return old[0], new[0]
+        before = self.least((code, True), Cost(old[0], 0))
+        now = self.least((code, False), Cost(new[0], 0))
+        return before.seconds, now.seconds
 
     def recommend(self, file=None, threads=2):
         options = ("--bins", "30:92:2", "--bootstrap", 200, "--seed", 1, "--threads", threads)
@@ -203,11 +212,22 @@ def describe(bench):
     print("Before:", *before, "\nNow:", *now)
 
 
+def run_round(bench, names):
+    bench.done.clear()
+    for name in names:
+        print(f"{name}: {ROWS[name].__doc__}")
+        if bench.cra5.exists() or ROWS[name] in WITHOUT_CRA5:
+            print(f"    {ROWS[name](bench)}")
+        else:
+            print(f"    skipped: there is no {bench.cra5}. Name its folder with --data.")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("old", type=Path, metavar="OLD")
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of: {', '.join(ROWS)}")
     parser.add_argument("--data", type=Path, default=PROJECT.parent / "shared" / "data")
+    parser.add_argument("--rounds", type=int, default=5, help="the last round prints the result")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - set(ROWS):
         parser.error(f"no such row: {', '.join(unknown)}")
@@ -216,12 +236,9 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(arguments.old.resolve(), arguments.data.resolve() / "cra5.csv", Path(scratch))
         describe(bench)
-        for name in arguments.rows or ROWS:
-            print(f"{name}: {ROWS[name].__doc__}")
-            if bench.cra5.exists() or ROWS[name] in WITHOUT_CRA5:
-                print(f"    {ROWS[name](bench)}")
-            else:
-                print(f"    skipped: there is no {bench.cra5}. Name its folder with --data.")
+        for number in range(1, arguments.rounds + 1):
+            print(f"\nThe best of {number}")
+            run_round(bench, arguments.rows or ROWS)
     print(f"In all, {(time.perf_counter() - start) / 60:.1f} minutes.")
 
 

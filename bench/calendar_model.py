@@ -69,25 +69,33 @@ def speed() -> None:
     def refit(fit: lg.Fit, cluster: list[str] | None = None) -> float:
         return seconds(lambda: lg.bootstrap(fit, 50, rng=1, threads=1, cluster=cluster), 1) / 50
 
+    def matrices() -> None:
+        edges = range(30, 92, 2)
+        options = {"seasons": FROM_APRIL, "simulations": 200, "rng": 1, "threads": 1}
+        lg.transition_matrices(pooled, edges=edges, **options)
+
     pooled, by_area = fitted(lg.MoltCalendar()), fitted(lg.MoltCalendar(factors=[AREA]))
-    times = {}
+    jobs: dict[str, Callable[[], float]] = {}
     if "RELEASE" in os.environ:
         settings = os.environ | {"PYTHONPATH": os.environ["RELEASE"], "OMP_NUM_THREADS": "1"}
         command = [sys.executable, "-c", RELEASED_FIT, str(CRA5)]
-        times["renewal fit, as released"] = float(subprocess.check_output(command, env=settings))
-    times["renewal fit"] = seconds(lambda: fitted(lg.MoltRenewal(seasonal=True)))
-    times["fit, with the choice of windows"] = seconds(lambda: fitted(lg.MoltCalendar()))
-    times["refit to resampled animals"] = refit(pooled)
-    times["refit to resampled batches"] = refit(pooled, [AREA, "RelYear"])
-    times["the same, with area"] = refit(by_area, [AREA, "RelYear"])
-    times["200 annual matrices"] = seconds(
-        lambda: lg.transition_matrices(
-            pooled, edges=range(30, 92, 2), seasons=FROM_APRIL, simulations=200, rng=1, threads=1
+        jobs["renewal fit, as released"] = lambda: float(
+            subprocess.check_output(command, env=settings)
         )
-    )
+    jobs |= {
+        "renewal fit": lambda: seconds(lambda: fitted(lg.MoltRenewal(seasonal=True))),
+        "fit, with the choice of windows": lambda: seconds(lambda: fitted(lg.MoltCalendar())),
+        "refit to resampled animals": lambda: refit(pooled),
+        "refit to resampled batches": lambda: refit(pooled, [AREA, "RelYear"]),
+        "the same, with area": lambda: refit(by_area, [AREA, "RelYear"]),
+        "200 annual matrices": lambda: seconds(matrices),
+    }
+    # In turn, so that a busy spell on the machine does not fall on one job.
+    rounds = [[job() for job in jobs.values()] for _ in range(5)]
+    times = dict(zip(jobs, np.min(rounds, axis=0), strict=True))
     print("cra5, both sexes, one thread")
     for name, taken in times.items():
-        print(f"  {name}: {taken:.3f} s, or {taken / next(iter(times.values())):.3f} of the first")
+        print(f"  {name}: {taken:.3f} s, or {taken / next(iter(times.values())):.4f} of the first")
 
     few, many = (Species().tags(n, np.random.default_rng(1)) for n in (3_000, 30_000))
     base = seconds(lambda: fitted(lg.MoltCalendar(), few))

@@ -1,4 +1,4 @@
-"""Every figure of docs/speed.md, as ratios within one run: python bench/speed.py
+"""Most figures of docs/speed.md, as ratios within one run: python bench/speed.py
 
 It needs Rscript (Debian's r-base-core), two idle cores and about twenty minutes.
 It runs on Linux and macOS. Name parts, such as `threads imports`, to run only those.
@@ -59,9 +59,13 @@ def process(*arguments, **environment):
 
 
 def study(*options, file=EXAMPLE, **environment):
-    with tempfile.TemporaryDirectory() as out:
-        command = ["study", file, "--out", out, "--seed", "1", "--models", MODELS, *options]
-        return process("-m", "lobstergrowth", *command, **environment)
+    """The quickest of three runs."""
+    runs = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as out:
+            command = ["study", file, "--out", out, "--seed", "1", "--models", MODELS, *options]
+            runs.append(process("-m", "lobstergrowth", *command, **environment))
+    return min(runs)
 
 
 def baseline():
