@@ -1,4 +1,4 @@
-"""Speed, accuracy and bias of RandomCoefficients: the figures in docs/random-coefficients.md.
+"""Speed, accuracy and bias of RandomCoefficients, for its page and docs/speed.md.
 
 Usage: python bench/random_coefficients.py [STUDIES]
 """
