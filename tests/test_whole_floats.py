@@ -10,6 +10,7 @@ import pytest
 from gmacs_samples import BREAKS, control_parts, crab_matrices, data_text
 from matplotlib import pyplot
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import lobstergrowth as lg
 from lobstergrowth.export.registry import registered
@@ -146,6 +147,8 @@ def test_whole_floats_give_the_same(name, first, arguments, inputs, tmp_path, mo
 
 
 def takes_integers(annotation):
+    if annotation is ArrayLike:  # NumPy 1 spells it as a union that includes int
+        return False
     return annotation is int or any(map(takes_integers, typing.get_args(annotation)))
 
 

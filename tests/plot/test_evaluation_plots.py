@@ -129,7 +129,7 @@ def test_the_calibration_shows_observed_growth_biases_and_rows():
     frame = tags.frame[(tags.frame["days"] - 365.25).abs() <= 35]
     increments = frame["recapture_size"] - frame["release_size"]
     means = increments.groupby(frame["release_size"] // 10).mean()
-    np.testing.assert_allclose(growth.marks[1].y, means[:7], rtol=1e-6)
+    np.testing.assert_allclose(growth.marks[1].y, means.iloc[:7], rtol=1e-6)
     assert sizes.categories == ["all", "small", "middle", "large"]
     np.testing.assert_allclose(strata.marks[1].y, 100 * result.table["bias"].iloc[-2:])
     for panel in rows_chart(result).panels:

@@ -150,7 +150,8 @@ class Standardised:
         counts = animal_counts(frame)
         before, after, days = measures
         order = np.lexsort([counts, after, days, before, ~molted])  # so row order changes no bit
-        before, after, days = measures[:, order]
+        # Contiguous, or the last bit of NumPy 1's logarithm depends on where the array lies.
+        before, after, days = np.ascontiguousarray(measures[:, order])
         if np.ptp(before) <= 1e-9 * before.max():
             raise FitError(
                 "every animal was released at the same size, so there is no trend to fit."
