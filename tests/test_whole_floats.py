@@ -10,7 +10,6 @@ import pytest
 from gmacs_samples import BREAKS, control_parts, crab_matrices, data_text
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 import lobstergrowth as lg
 from lobstergrowth.export.registry import registered
@@ -147,9 +146,10 @@ def test_whole_floats_give_the_same(name, first, arguments, inputs, tmp_path, mo
 
 
 def takes_integers(annotation):
-    if annotation is ArrayLike:  # NumPy 1 spells it as a union that includes int
+    parts = typing.get_args(annotation)
+    if complex in parts:  # Older NumPy spells ArrayLike as a union of every kind of number.
         return False
-    return annotation is int or any(map(takes_integers, typing.get_args(annotation)))
+    return annotation is int or any(map(takes_integers, parts))
 
 
 def test_every_integer_argument_has_a_case():
